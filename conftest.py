@@ -1,0 +1,23 @@
+"""Shared by the tests and the docstring examples."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import napari_spatial_filters as sf
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=150,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=2000)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _docstring_names(doctest_namespace):
+    doctest_namespace.update(np=np, sf=sf)

@@ -1,0 +1,50 @@
+"""Fast, exact spatial filters for NumPy, dask and zarr arrays, and for napari."""
+
+from . import kernels
+from ._core.interrupt import Cancelled
+from ._engine.control import get_threads, set_threads, watch
+from ._files.kernel_text import read_kernel, write_kernel
+from ._filters.adaptive import (
+    adaptive_mean,
+    corrupted_pixels,
+    local_noise,
+    threshold_mean,
+)
+from ._filters.convolution import convolve, correlate
+from ._filters.edges import SobelResult, direction_labels, gradient, sobel
+from ._filters.noise import add_noise, denoise, estimate_noise
+from ._filters.point import gamma, rescale
+from ._filters.smoothing import gaussian, mean, median
+from ._version import __version__
+
+__all__ = [
+    "Cancelled",
+    "Recipe",
+    "SobelResult",
+    "__version__",
+    "adaptive_mean",
+    "add_noise",
+    "apply",
+    "convolve",
+    "correlate",
+    "corrupted_pixels",
+    "denoise",
+    "direction_labels",
+    "estimate_noise",
+    "gamma",
+    "gaussian",
+    "get_threads",
+    "gradient",
+    "kernels",
+    "local_noise",
+    "mean",
+    "median",
+    "read_kernel",
+    "rescale",
+    "set_threads",
+    "sobel",
+    "threshold_mean",
+    "watch",
+    "write_kernel",
+    "write_zarr",
+]

@@ -1,0 +1,55 @@
+"""Sobel derivatives and the sector that they point to."""
+
+import math
+
+import numpy as np
+
+from .types import Array
+from .window import element_steps
+
+_TAN_22_5 = math.tan(math.pi / 8)
+
+
+def derivatives(block: Array, ndim: int) -> list[Array]:
+    """One flat Sobel derivative per trailing axis.
+
+    The difference comes first, so it is exact for close values, and a sample under
+    a zero weight is never touched.
+    """
+    flat, steps = block.reshape(-1), element_steps(block.shape)[-ndim:]
+    results = []
+    for axis, step in enumerate(steps):
+        values = flat[2 * step :] - flat[: -2 * step]
+        for other in steps[:axis] + steps[axis + 1 :]:
+            values = values[other:] + values[:-other]
+            values = values[other:] + values[:-other]
+        results.append(values)
+    return results
+
+
+def length(parts: list[Array]) -> Array:
+    """The Euclidean length of vectors given as one array per component."""
+    try:
+        with np.errstate(over="raise", under="raise"):
+            squares = np.square(parts[0])
+            for part in parts[1:]:
+                squares += np.square(part)
+    except FloatingPointError:
+        lengths = np.hypot.reduce(np.abs(parts), axis=0)
+        return np.where(np.isnan(parts).any(axis=0), np.nan, lengths)
+    return np.sqrt(squares, out=squares)
+
+
+def sectors(gy: Array, gx: Array, has_direction: Array) -> Array:
+    """The 45° sector of atan2(gy, gx), or -1. Comparisons replace the arctangent."""
+    rise, run = np.abs(gy), np.abs(gx)
+    slope = rise.dtype.type(_TAN_22_5)
+    # 0, 1 or 2 within the first quadrant, then mirrored left and up. Arithmetic on
+    # bytes is several times as fast as np.where.
+    sector = (rise >= run * slope).view(np.int8) + (rise * slope > run).view(np.int8)
+    left, up = (gx < 0).view(np.int8), (gy < 0).view(np.int8)
+    sector += left * (4 - sector - sector)
+    sector -= up * (sector + sector)
+    sector &= 7
+    sector |= has_direction.view(np.int8) - 1
+    return sector

@@ -1,0 +1,136 @@
+"""Weighted sums over windows, with NaN, infinity and missing samples kept local."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+
+import numpy as np
+
+from . import banded
+from .interrupt import checkpoint
+from .reduce import window_any
+from .transform import Transform
+from .types import FLOAT32, Array
+from .window import Window
+
+# Measured crossovers; see docs/performance.md.
+_MOST_DIRECT_TAPS = 6
+_MOST_BANDED_TAPS = 23 * 23
+_MOST_BANDED_SHIFTS = 32
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A kernel with odd sides, and the fastest way to lay it on a finite block."""
+
+    window: Window
+    correlate: Callable[[Array], Array]
+    values: Callable[[], Array]
+    total: float
+    gain: float
+    is_positive: bool
+    # The working memory, in blocks.
+    copies: int = 3
+
+    @classmethod
+    def separable(cls, factors: Sequence[Array]) -> "Weights":
+        return cls(
+            window=Window(tuple(map(len, factors))),
+            correlate=partial(banded.separable, factors=factors),
+            values=partial(reduce, np.multiply.outer, factors),
+            total=math.prod(factor.sum() for factor in factors),
+            gain=math.prod(max(np.abs(factor).sum(), 1) for factor in factors),
+            is_positive=all((factor > 0).all() for factor in factors),
+        )
+
+    @classmethod
+    def of(cls, kernel: Array) -> "Weights":
+        shifts, taps = kernel[0].size, np.count_nonzero(kernel)
+        correlate: Callable[[Array], Array]
+        if taps <= _MOST_DIRECT_TAPS:
+            correlate, copies = partial(_direct, kernel=kernel), 3
+        elif (factors := _factorize(kernel)) is not None:
+            correlate, copies = partial(banded.separable, factors=factors), 3
+        elif kernel.size <= _MOST_BANDED_TAPS and shifts <= _MOST_BANDED_SHIFTS:
+            correlate, copies = partial(banded.dense, kernel=kernel), 2 + shifts
+        else:
+            correlate, copies = Transform(kernel), 6
+        return cls(
+            window=Window(kernel.shape),
+            correlate=correlate,
+            values=kernel.view,
+            total=kernel.sum(),
+            gain=max(np.abs(kernel).sum(), 1),
+            is_positive=bool((kernel > 0).all()),
+            copies=copies,
+        )
+
+    @cached_property
+    def signed_windows(self) -> list[tuple[int, Window]]:
+        """The samples under positive weights, and those under negative ones."""
+        if self.is_positive:
+            return [(1, self.window)]
+        signs = np.sign(self.values())
+        return [(s, Window.of(signs == s)) for s in (1, -1) if (signs == s).any()]
+
+
+def weighted_sum(
+    block: Array, valid: Array | None, weights: Weights, *, bounded: bool = False
+) -> Array:
+    """Correlate a float block. Samples outside `valid` must be 0.
+
+    The weights of the valid samples are scaled up to the kernel's total. `bounded`
+    says that the values came from integers, which spares a look at their range.
+    """
+    sums = weights.correlate(block) if bounded else _guarded(block, weights)
+    if valid is None or not weights.signed_windows:
+        return sums
+    ((_, support),) = weights.signed_windows
+    share = weights.correlate(valid.astype(sums.dtype)) / sums.dtype.type(weights.total)
+    # Whole windows skip the division, so they match those of blocks with no gaps.
+    return np.divide(sums, share, out=sums, where=window_any(~valid, support))
+
+
+def _guarded(block: Array, weights: Weights) -> Array:
+    low, high = block.min(), block.max()
+    if not (np.isfinite(low) and np.isfinite(high)):
+        finite = np.isfinite(block)
+        sums = _guarded(np.where(finite, block, 0), weights)
+        for special in (np.nan, np.inf, -np.inf):
+            marks = np.isnan(block) if np.isnan(special) else block == special
+            for sign, window in weights.signed_windows if marks.any() else ():
+                np.add(sums, sign * special, out=sums, where=window_any(marks, window))
+        return sums
+    # A transform's sums run over the whole block.
+    if max(-low, high) > np.finfo(block.dtype).max / (weights.gain * block.size):
+        block = block.astype(np.float64 if block.dtype == FLOAT32 else np.longdouble)
+    return weights.correlate(block)
+
+
+def _direct(block: Array, kernel: Array) -> Array:
+    window = Window(kernel.shape, kernel != 0)
+    flat = block.reshape(-1)
+    sums = np.zeros(flat.size - window.span(block.shape), flat.dtype)
+    taps = zip(window.offsets(block.shape), kernel[window.mask], strict=True)
+    for offset, weight in taps:
+        checkpoint()
+        sums += flat[offset : offset + sums.size] * weight
+    return window.unflatten(sums, block.shape)
+
+
+def _factorize(kernel: Array) -> list[Array] | None:
+    """One vector per axis whose outer product is `kernel`, if there are such."""
+    pivot = np.unravel_index(np.abs(kernel).argmax(), kernel.shape)
+    factors = [
+        kernel[(*pivot[:axis], slice(None), *pivot[axis + 1 :])].copy()
+        for axis in range(kernel.ndim)
+    ]
+    for factor in factors[1:]:
+        # Whole numbers stay whole, so that weights which cancel do so exactly.
+        is_whole = (factor == np.rint(factor)).all() and abs(kernel[pivot]) < 2**53
+        unit = np.gcd.reduce(factor.astype(np.int64)) if is_whole else kernel[pivot]
+        factors[0] /= kernel[pivot] / unit
+        factor /= unit
+    product = reduce(np.multiply.outer, factors)
+    return factors if np.allclose(product, kernel, rtol=2e-15, atol=0) else None

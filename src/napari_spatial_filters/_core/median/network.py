@@ -1,0 +1,79 @@
+"""The median by a network of minima and maxima over shifted views."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+
+from ..interrupt import checkpoint
+from ..types import Array, Shape
+from ..window import Window, element_steps
+from .sorts import corners, quickselect_at
+from .wiring import RADIX, Wiring, design
+
+
+def wiring_for(window: Window) -> Wiring:
+    return _wiring(window.shape, window.as_mask().tobytes())
+
+
+@lru_cache(maxsize=32)
+def _wiring(shape: Shape, mask: bytes) -> Wiring:
+    axis, samples = int(np.argmax(shape)), np.frombuffer(mask, bool).reshape(shape)
+    wiring = design(samples, axis, 1 if shape[axis] == 1 else 2)
+    # A longer period needs fewer steps per pixel, but on shorter arrays.
+    while 2 * wiring.period <= min(shape[axis], 8):
+        longer = design(samples, axis, 2 * wiring.period)
+        if len(longer.program) > 1.7 * len(wiring.program):
+            break
+        wiring = longer
+    return wiring
+
+
+def network(block: Array, window: Window, rank: Array | int) -> Array:
+    """The network is wired for the middle rank; quickselect does the others."""
+    result = _run(block, window, wiring_for(window))
+    if isinstance(rank, np.ndarray):
+        other = rank != window.count // 2
+        starts = corners(window, block.shape)[other]
+        result[other] = quickselect_at(block, window, starts, rank[other])
+    return result
+
+
+def _run(block: Array, window: Window, wiring: Wiring) -> Array:
+    period, axis = wiring.period, block.ndim - window.ndim + wiring.axis
+
+    def along(*bounds: int | None) -> tuple[slice, ...]:
+        return (*(slice(None),) * axis, slice(*bounds))
+
+    shape = list(block.shape)
+    shape[axis] = -(-shape[axis] // period)
+    arrays: dict[int, Array] = {}
+    for phase in range(period):
+        lines, padded = block[along(phase, None, period)], np.empty(shape, block.dtype)
+        padded[along(lines.shape[axis])] = lines
+        arrays[phase] = padded.reshape(-1)
+    steps = element_steps(tuple(shape))
+
+    @cache
+    def distance(shift: int) -> int:
+        total = 0
+        for step in reversed(steps):
+            shift, digit = divmod(shift + RADIX // 2, RADIX)
+            total += (digit - RADIX // 2) * step
+        return total
+
+    for array, (op, (a, a_shift), (b, b_shift)), finished in wiring.program:
+        first, second = arrays[a][distance(a_shift) :], arrays[b][distance(b_shift) :]
+        arrays[array] = op(first[: len(second)], second[: len(first)])
+        for done in finished:
+            del arrays[done]
+        if not array % 64:
+            checkpoint()
+
+    result = np.empty(window.result_shape(block.shape), block.dtype)
+    strides = [step * block.itemsize for step in steps]
+    for phase, (array, shift) in enumerate(wiring.outputs):
+        lines, flat = result[along(phase, None, period)], arrays[array]
+        if lines.size:
+            offset = distance(shift) * block.itemsize
+            lines[...] = np.ndarray(lines.shape, block.dtype, flat, offset, strides)
+    return result

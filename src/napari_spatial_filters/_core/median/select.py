@@ -1,0 +1,89 @@
+"""Chooses a median algorithm and gives it a block with no NaNs or gaps."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..reduce import window_any, window_count
+from ..types import Array, DType, limits
+from ..window import Window
+from . import bitsets, sliding
+from .histogram import histogram
+from .network import network, wiring_for
+from .order import from_keys, to_keys
+from .sorts import bubble_sort, quickselect, selection_sort
+
+# Pixels times window samples, from which compiling is worth starting.
+_WORTH_COMPILING = 1 << 26
+
+
+class Algorithm(NamedTuple):
+    select: Callable[[Array, Window, Array | int], Array]
+    tile_samples: int
+
+
+def choose(method: str, window: Window, dtype: DType, pixels: int) -> Algorithm:
+    if method == "quick":
+        return Algorithm(quickselect, 1 << 17)
+    if method in ("selection", "bubble"):
+        sort = selection_sort if method == "selection" else bubble_sort
+        return Algorithm(sort, (1 << 24) // (window.count * dtype.itemsize + 32))
+    if method == "auto" and _network_wins(window, dtype, pixels):
+        wiring = wiring_for(window)
+        array_bytes = min(1 << 19, (1 << 25) // (wiring.most_alive + 2 * wiring.period))
+        return Algorithm(network, array_bytes * wiring.period // dtype.itemsize)
+    if pixels * window.count >= _WORTH_COMPILING:
+        sliding.prepare()
+    if sliding.is_ready():
+        # Up to this size, the positions fit beside 16-bit keys in a 32-bit sort.
+        samples = (
+            (1 << 15) - 1 if dtype.itemsize <= 2 and window.count < 2000 else 1 << 16
+        )
+    else:
+        samples = 1 << 16 if bitsets.suits(window) else 1 << 14
+    return Algorithm(_by_histogram, max(samples, 4 * math.prod(window.shape)))
+
+
+def _network_wins(window: Window, dtype: DType, pixels: int) -> bool:
+    """Its time follows the bytes that it moves per pixel, which a histogram's does not."""
+    most_bytes = 550 if sliding.is_ready() else 1000 if bitsets.suits(window) else 2000
+    if window.count * dtype.itemsize > most_bytes or window.count > 400:
+        return False
+    wiring = wiring_for(window)
+    steps = len(wiring.program)
+    # On a small image each step costs a call, however little it moves.
+    is_worth_the_calls = steps <= max(300, pixels // 8)
+    return is_worth_the_calls and steps * dtype.itemsize <= most_bytes * wiring.period
+
+
+def _by_histogram(block: Array, window: Window, rank: Array | int) -> Array:
+    """Asked for each tile, so that numba takes over as soon as it has compiled."""
+    if sliding.is_ready():
+        return sliding.sliding(block, window, rank)
+    return (bitsets.bitsets if bitsets.suits(window) else histogram)(
+        block, window, rank
+    )
+
+
+def window_median(
+    block: Array, valid: Array | None, window: Window, algorithm: Algorithm
+) -> Array:
+    """Element n // 2 of the n valid samples of each window; NaN if one is NaN."""
+    is_float = block.dtype.kind == "f"
+    spoiled = None
+    if is_float and np.isnan(block.max()):
+        nans = np.isnan(block)
+        spoiled, block = window_any(nans, window), np.where(nans, 0, block)
+    rank: Array | int = window.count // 2
+    if valid is not None:
+        counts = window.unflatten(window_count(valid, window), block.shape)
+        spoiled = (counts == 0) if spoiled is None else spoiled | (counts == 0)
+        # Missing samples sort last, where a lower rank never reaches them.
+        top = np.array(np.inf if is_float else limits(block.dtype)[1], block.dtype)
+        block, rank = np.where(valid, block, top), counts // 2
+    result = from_keys(algorithm.select(to_keys(block), window, rank), block.dtype)
+    if spoiled is not None:
+        result[spoiled] = np.nan if is_float else 0
+    return result

@@ -1,0 +1,82 @@
+"""Local noise maps, the noise estimator's probe and reproducible random numbers."""
+
+import numpy as np
+
+from .reduce import flat_windows, window_any, window_count, window_reduce
+from .types import Array
+from .window import Window
+
+THREE, FIVE = Window((3, 3)), Window((5, 5))
+
+
+def _nine(block: Array) -> list[Array]:
+    """The nine shifted views that make up every 3×3 window."""
+    height, width = THREE.result_shape(block.shape)[-2:]
+    return [block[..., y : y + height, x : x + width] for y, x in np.ndindex(3, 3)]
+
+
+def _deviations(block: Array, valid: Array | None) -> Array:
+    """The population standard deviation of every 3×3 window."""
+    # Measured from one of the window's own values, a flat window gives exactly 0.
+    count: Array | int
+    if valid is None:
+        origin, count = THREE.centres(block), 9
+    else:
+        block = np.where(valid, block, np.nan)
+        origin = window_reduce(np.fmax, block, THREE)
+        count = THREE.unflatten(window_count(valid, THREE), block.shape)
+    total, squares = np.zeros_like(origin), np.zeros_like(origin)
+    present = [True] * 9 if valid is None else _nine(valid)
+    for values, is_present in zip(_nine(block), present, strict=True):
+        offsets = values - origin
+        np.add(total, offsets, out=total, where=is_present)
+        np.add(squares, offsets * offsets, out=squares, where=is_present)
+    return np.sqrt(np.maximum(count * squares - total * total, 0)) / count
+
+
+def typical_deviation(block: Array, valid: Array | None, k1: float, k2: float) -> Array:
+    """The mean of those of a pixel's nine deviations that are near their median."""
+    nine = _nine(_deviations(block, valid))
+    ordered = np.sort(np.stack(nine, axis=-1))
+    middle = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) // 2
+    reference = np.take_along_axis(ordered, middle, axis=-1)[..., 0]
+    low, high = k1 * reference, k2 * reference
+    total, count = np.zeros_like(reference), np.zeros_like(reference)
+    for deviation in nine:
+        is_near = (deviation >= low) & (deviation <= high)
+        total += np.where(is_near, deviation, 0)
+        count += is_near
+    total[window_any(~np.isfinite(block), FIVE)] = np.nan
+    return total / count
+
+
+def noise_probe(block: Array, ndim: int) -> Array:
+    """The absolute second difference along every axis, where it can show noise.
+
+    It is blind to ramps and to edges along an axis, and has the standard deviation
+    of white noise. Windows that touch a flat area are left out, so that neither
+    saturated areas nor the outlines in a drawing count. The margin is 2.
+    """
+    inner = Window((3,) * ndim)
+    values = block.reshape(-1)
+    for step in inner.steps(block.shape):
+        values = values[step:] - values[:-step]
+        values = values[step:] - values[:-step]
+    probe = inner.centres(inner.unflatten(np.abs(values), block.shape))
+    is_usable = np.isfinite(probe)
+    if (flat := flat_windows(block, inner)) is not None:
+        is_usable &= ~window_any(np.ascontiguousarray(flat), inner)
+    return probe[is_usable] / 6 ** (ndim / 2)
+
+
+def uniform(indices: Array, key: int) -> Array:
+    """A random number in (0, 1) for each index, the same whichever tile asks.
+
+    This is the SplitMix64 generator, which can jump to any position.
+    """
+    word = np.uint64
+    state = indices * word(0x9E3779B97F4A7C15) + word(key)
+    state = (state ^ (state >> word(30))) * word(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> word(27))) * word(0x94D049BB133111EB)
+    state ^= state >> word(31)
+    return ((state >> word(12)).view(np.int64) + 0.5) * 2.0**-52

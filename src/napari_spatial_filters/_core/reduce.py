@@ -1,0 +1,163 @@
+"""Sum, minimum, any or all over every window, built from runs along one axis."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+
+from .interrupt import checkpoint
+from .types import Array, DType, limits
+from .window import Window
+
+# Combines each `length` elements that lie `step` apart in a flat array.
+Run = Callable[[np.ufunc, Array, int, int], Array]
+
+
+@contextmanager
+def short_rows() -> Iterator[None]:
+    """NumPy copies rows that are shorter than its buffer, at thrice the cost."""
+    usual = np.setbufsize(16)
+    try:
+        yield
+    finally:
+        np.setbufsize(usual)
+
+
+def _pair(op: np.ufunc, first: Array, second: Array, distance: int) -> Array:
+    size = min(len(first), len(second) - distance)
+    return op(first[:size], second[distance : distance + size])
+
+
+def doubling(op: np.ufunc, flat: Array, length: int, step: int) -> Array:
+    """Runs 1, 2, 4… long. Nothing is subtracted, so no value outlives its window."""
+    run, done = flat, 1
+    for bit in f"{length:b}"[1:]:
+        checkpoint()
+        run, done = _pair(op, run, run, done * step), 2 * done
+        if bit == "1":
+            run = op(run[:-step], flat[done * step :], out=run[:-step])
+            done += 1
+    return run
+
+
+def halving(op: np.ufunc, flat: Array, length: int, step: int) -> Array:
+    """Runs over pairs of rows, which each serve two windows: three passes in all.
+
+    Short rows or runs are left to `doubling`, whose passes are contiguous.
+    """
+    if length < 15 or step < 256 or flat.size % step:
+        return doubling(op, flat, length, step)
+    with short_rows():
+        return _halved(op, flat.reshape(-1, step), length).reshape(-1)
+
+
+def _halved(op: np.ufunc, rows: Array, length: int) -> Array:
+    if length < 5:
+        return doubling(op, rows, length, 1)
+    if length % 2 == 0:
+        runs = _halved(op, rows[:-1], length - 1)
+        return op(runs, rows[length - 1 :], out=runs)
+    checkpoint()
+    inner = _halved(op, op(rows[:-1:2], rows[1::2]), length // 2)
+    runs = np.empty_like(rows[length - 1 :])
+    even, odd = runs[::2], runs[1::2]
+    op(inner[: len(even)], rows[length - 1 :: 2], out=even)
+    op(inner[1 : 1 + len(odd)], rows[1 : len(runs) : 2], out=odd)
+    return runs
+
+
+def carrying(op: np.ufunc, flat: Array, length: int, step: int) -> Array:
+    """Differences of running sums. Exact for integers, whose overflow cancels."""
+    checkpoint()
+    rows = -(-flat.size // step) + 1
+    padded = np.zeros((rows, step), flat.dtype)
+    sums = padded.reshape(-1)[: step + flat.size]
+    sums[step:] = flat
+    op.accumulate(padded, axis=0, dtype=flat.dtype, out=padded)
+    return sums[length * step :] - sums[: -length * step]
+
+
+def reduce_flat(
+    op: np.ufunc, block: Array, window: Window, run: Run = halving
+) -> Array:
+    """`op` over every window, still flat. May share memory with `block`."""
+    flat, steps = block.reshape(-1), window.steps(block.shape)
+    if window.mask is None:
+        for length, step in zip(window.shape, steps, strict=True):
+            flat = run(op, flat, length, step)
+        return flat
+
+    size = flat.size - window.span(block.shape)
+    extension = cache(lambda length: run(op, flat, length, 1))
+    total, runs, done = None, flat, 1
+    for length, starts in window.runs.items():
+        if length > done:
+            runs, done = _pair(op, runs, extension(length - done), done), length
+        for start in starts @ steps:
+            checkpoint()
+            part = runs[start : start + size]
+            total = part.copy() if total is None else op(total, part, out=total)
+    assert total is not None
+    return total
+
+
+def window_reduce(op: np.ufunc, block: Array, window: Window) -> Array:
+    """`op` over every window. May share memory with `block`."""
+    return window.unflatten(reduce_flat(op, block, window), block.shape)
+
+
+def window_any(marks: Array, window: Window) -> Array:
+    return window_reduce(np.logical_or, marks, window)
+
+
+def sum_type(source: DType, count: int) -> DType:
+    """The narrowest type for a sum of `count` integers, with room to round it."""
+    low, high = limits(source)
+    bound = high * count + count // 2
+    return np.min_scalar_type(min(low * count, -bound - 1) if low else bound)
+
+
+def first_sum_type(source: DType, window: Window) -> DType:
+    """The type in which `integer_sums` starts."""
+    return sum_type(source, window.shape[0] if window.mask is None else window.count)
+
+
+def integer_sums(block: Array, window: Window, source: DType) -> Array:
+    """The flat window sums of values of type `source`, widened only as they grow."""
+    if block.dtype == bool:
+        block = block.view(np.uint8)
+    block = block.astype(first_sum_type(source, window), copy=False)
+    if window.mask is not None:
+        return reduce_flat(np.add, block, window)
+    flat = block.reshape(-1)
+    for axis, step in enumerate(window.steps(block.shape)):
+        dtype = sum_type(source, math.prod(window.shape[: axis + 1]))
+        flat = halving(np.add, flat.astype(dtype, copy=False), window.shape[axis], step)
+    return flat
+
+
+def window_count(marks: Array, window: Window) -> Array:
+    """How many samples are marked in every window, still flat."""
+    return integer_sums(marks, window, marks.dtype)
+
+
+def flat_windows(block: Array, window: Window) -> Array | None:
+    """Where the window's whole box holds one value, or None if it nowhere does."""
+    values = block.reshape(-1)
+    size = values.size - window.span(block.shape)
+    steps = window.steps(block.shape)
+    flat = np.ones(size, bool)
+    for axis in reversed(range(window.ndim)):
+        if window.shape[axis] == 1:
+            continue
+        step = steps[axis]
+        equal = values[:-step] == values[step:]
+        equal = doubling(np.logical_and, equal, window.shape[axis] - 1, step)
+        if not equal.any():
+            return None
+        for length, step in zip(window.shape[:axis], steps, strict=False):
+            equal = doubling(np.logical_and, equal, length, step)
+        flat &= equal[:size]
+    return window.unflatten(flat, block.shape)

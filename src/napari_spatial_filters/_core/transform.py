@@ -1,0 +1,62 @@
+"""Correlation through the Fourier transform, for large kernels."""
+
+import numpy as np
+
+from .interrupt import checkpoint
+from .reduce import window_any
+from .types import Array, Shape
+from .window import Window
+
+# A window takes the transform's result if it holds a value this close to the peak.
+_TRUSTED = 2.0**-12
+
+
+def _fast_length(size: int) -> int:
+    """The next length with only small prime factors."""
+    return min(
+        odd << (-(-size // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15, 25)
+    )
+
+
+class Transform:
+    """Correlates finite blocks with one kernel."""
+
+    def __init__(self, kernel: Array) -> None:
+        self._flipped = np.flip(kernel)
+        self._support = Window.of(kernel != 0)
+        self._axes = tuple(range(-kernel.ndim, 0))
+        self._spectrum: tuple[Shape, Array] | None = None
+
+    def __call__(self, block: Array) -> Array:
+        """A transform spreads the rounding error of the largest value everywhere.
+
+        So windows that hold only far smaller values are done again without the large
+        ones, and windows of zeros give exactly zero.
+        """
+        result = np.zeros(self._support.result_shape(block.shape), block.dtype)
+        pending = np.ones(result.shape, bool)
+        while pending.any() and (peak := (sizes := np.abs(block)).max()) > 0:
+            large = (sizes >= peak * _TRUSTED) & (sizes > 0)
+            trusted = window_any(large, self._support) & pending
+            if trusted.any():
+                np.copyto(result, self._correlate(block), where=trusted)
+            pending &= ~trusted
+            block = np.where(large, 0, block)
+        return result
+
+    def _correlate(self, block: Array) -> Array:
+        sides = block.shape[-len(self._axes) :]
+        shape = tuple(map(_fast_length, sides))
+        kept = self._spectrum
+        if kept is None or kept[0] != shape:
+            kept = self._spectrum = (
+                shape,
+                np.fft.rfftn(self._flipped, shape, self._axes),
+            )
+        checkpoint()
+        product = np.fft.rfftn(block, shape, self._axes)
+        product *= kept[1]
+        checkpoint()
+        full = np.fft.irfftn(product, shape, self._axes)
+        inside = zip(self._flipped.shape, sides, strict=True)
+        return full[(..., *(slice(n - 1, side) for n, side in inside))]

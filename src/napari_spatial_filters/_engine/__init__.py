@@ -1,0 +1,1 @@
+"""The one runner: axes, borders, tiles, threads, statistics and dask."""

@@ -1,0 +1,170 @@
+"""The options that every filter shares, checked against one image."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict, get_args
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._core.types import FLOAT32, FLOAT64, DType, Shape, limits
+from . import checks
+from .source import Source, as_source
+
+Mode = Literal[
+    "reflect", "mirror", "nearest", "wrap", "constant", "shrink", "keep", "fill", "crop"
+]
+NanPolicy = Literal["propagate", "omit"]
+MODES: tuple[str, ...] = get_args(Mode)
+
+
+class Shared(TypedDict, total=False):
+    axes: int | Sequence[int] | None
+    channel_axis: int | None
+    alpha: bool
+    mode: Mode
+    cval: float
+    nan_policy: NanPolicy
+    dtype: DTypeLike | None
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """An image, the axes to filter and the rules for its borders and gaps."""
+
+    source: Source
+    axes: Shape
+    channel_axis: int | None = None
+    has_alpha: bool = False
+    mode: str = "reflect"
+    cval: float = 0
+    omits_nan: bool = False
+    requested_dtype: DType | None = None
+
+    @classmethod
+    def of(
+        cls,
+        image: Any,
+        count: int | None = None,
+        /,
+        *,
+        axes: int | Sequence[int] | None = None,
+        channel_axis: int | None = None,
+        alpha: bool = False,
+        mode: Mode = "reflect",
+        cval: float = 0,
+        nan_policy: NanPolicy = "propagate",
+        dtype: DTypeLike | None = None,
+    ) -> "Frame":
+        """`count` is how many axes the filter's own arguments ask for, if they do."""
+        source = as_source(image)
+        ndim = len(source.shape)
+        checks.choice("mode", mode, MODES)
+        checks.choice("nan_policy", nan_policy, get_args(NanPolicy))
+        if channel_axis is not None:
+            channel_axis = _axis("channel_axis", channel_axis, ndim)
+        elif alpha:
+            raise ValueError("alpha=True needs a channel_axis, got None")
+        return cls(
+            source,
+            _filtered_axes(axes, count, channel_axis, source.shape),
+            channel_axis,
+            bool(alpha),
+            mode,
+            checks.real("cval", cval),
+            nan_policy == "omit",
+            None if dtype is None else _result_type(dtype),
+        )
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(self.source.shape)
+
+    @property
+    def ndim(self) -> int:
+        """The number of filtered axes."""
+        return len(self.axes)
+
+    @property
+    def dtype(self) -> DType:
+        return np.dtype(self.source.dtype).newbyteorder("=")
+
+    @property
+    def sample_type(self) -> DType:
+        """A type that holds the image's values and the padding around them."""
+        if self.mode != "constant":
+            return self.dtype
+        if self.dtype.kind == "f":
+            top = float(np.finfo(self.dtype).max)
+            fits = not math.isfinite(self.cval) or abs(self.cval) <= top
+        else:
+            low, high = limits(self.dtype)
+            fits = low <= self.cval <= high and self.cval == int(self.cval)
+        return self.dtype if fits else FLOAT64
+
+    @property
+    def kept_type(self) -> DType:
+        """The result type of a filter that stays in the image's units."""
+        return self.result_type(FLOAT32 if self.dtype.kind == "b" else self.dtype)
+
+    @property
+    def float_type(self) -> DType:
+        """The result type of a filter that gives fractions or negative values."""
+        return self.result_type(np.promote_types(self.dtype, FLOAT32))
+
+    def result_type(self, default: DType) -> DType:
+        dtype = default if self.requested_dtype is None else self.requested_dtype
+        if dtype.kind == "b" and default.kind != "b":
+            raise TypeError("dtype must be an integer or float type, got bool")
+        uses_cval = self.mode in ("constant", "fill")
+        is_omitted = self.mode == "constant" and self.omits_nan
+        if uses_cval and not is_omitted and math.isnan(self.cval) and dtype.kind != "f":
+            raise ValueError(
+                f"cval must be a number that {dtype} can hold, got nan; "
+                "ask for dtype='float32'"
+            )
+        return dtype
+
+    def refuse_gaps(self, reason: str) -> None:
+        """For weights that cannot be renormalised over fewer samples."""
+        for option, is_set in [
+            ("mode='shrink'", self.mode == "shrink"),
+            ("nan_policy='omit'", self.omits_nan),
+        ]:
+            if is_set:
+                raise ValueError(f"{option} needs non-negative weights, but {reason}")
+
+
+def _axis(name: str, value: Any, ndim: int) -> int:
+    return checks.whole(name, value, -ndim, ndim - 1) % ndim
+
+
+def _filtered_axes(
+    axes: Any, count: int | None, channel_axis: int | None, shape: Shape
+) -> Shape:
+    free = tuple(axis for axis in range(len(shape)) if axis != channel_axis)
+    if not free:
+        raise ValueError(f"channel_axis leaves no axis to filter in shape {shape}")
+    if axes is None:
+        if count is not None and not 1 <= count <= len(free):
+            raise ValueError(
+                f"the size, sigma or kernel has {count} axes, but an image of shape "
+                f"{shape} allows 1 to {len(free)}"
+            )
+        return free[-(count or 2) :]
+    listed = [axes] if checks.how_many(axes) is None else axes
+    chosen = sorted(_axis("axes", axis, len(shape)) for axis in listed)
+    if not chosen or len(set(chosen)) < len(chosen) or channel_axis in chosen:
+        raise ValueError(checks.refusal("axes", axes, f"distinct axes among {free}"))
+    return tuple(chosen)
+
+
+def _result_type(value: DTypeLike) -> DType:
+    try:
+        dtype = np.dtype(value)
+    except TypeError:
+        dtype = np.dtype(object)
+    if dtype.kind not in "biuf":
+        raise TypeError(checks.refusal("dtype", value, "an integer or float type"))
+    return dtype.newbyteorder("=")

@@ -1,0 +1,113 @@
+"""A plan: one filter bound to one image, ready to compute any part of its result."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Literal, NamedTuple
+
+from .._core.types import Array, DType, Shape
+from .frame import Frame
+from .source import Region, Source, whole
+
+# Samples needed before and after a pixel, per filtered axis.
+Reach = tuple[tuple[int, int], ...]
+# Measures something over the given regions of the source.
+Statistic = Callable[[Sequence[Region]], Any]
+
+
+def reach_of(window: Shape) -> Reach:
+    return tuple((n // 2, n // 2) for n in window)
+
+
+class Block(NamedTuple):
+    """One tile with its margin: contiguous, (planes, *filtered axes), and ours."""
+
+    data: Array
+    # None if no sample is missing. Missing samples are 0 in `data`.
+    valid: Array | None
+    # The tile, without its margin, in the source's axes.
+    region: Region
+
+
+@dataclass(frozen=True)
+class Output:
+    dtype: DType
+    name: str = ""
+    # "same" is in the image's units, "own" in others; the last two are categories.
+    role: Literal["same", "own", "mask", "direction"] = "same"
+    # The value of a pixel that was not computed, where the image's own would mislead.
+    blank: float | None = None
+    # The values that the result spans, where that is known beforehand.
+    limits: tuple[float, float] | None = None
+    # No value needs saturating.
+    in_range: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    frame: Frame
+    label: str
+    # From a Block, and each statistic by keyword, to one array per output.
+    compute: Callable[..., Array | Sequence[Array]]
+    outputs: tuple[Output, ...]
+    reach: Reach
+    block_type: DType
+    # A function if it is slow to find out: widgets make plans just to check options.
+    tile_samples: int | Callable[[], int] = 1 << 17
+    uses_blas: bool = False
+    # Keyed by the filter's option that can stand in for the statistic.
+    statistics: Mapping[str, Statistic] = field(default_factory=dict)
+    # Options that the filter chose at random, and that a replay needs.
+    chosen: Mapping[str, Any] = field(default_factory=dict)
+    # Turns the list of outputs into what the public function returns.
+    pack: Callable[[Sequence[Any]], Any] = lambda outputs: outputs[0]
+    # True where the source is to be filtered.
+    mask: Source | None = None
+
+    def __post_init__(self) -> None:
+        frame = self.frame
+        if frame.mode == "crop" and 0 in self.shape and 0 not in frame.shape:
+            window = "×".join(str(before + after + 1) for before, after in self.reach)
+            raise ValueError(
+                f"mode='crop' leaves nothing of an image of shape {frame.shape} "
+                f"under a {window} window"
+            )
+
+    @cached_property
+    def margins(self) -> Shape:
+        """The samples read on both sides of a tile, per axis of the source."""
+        reach = dict(zip(self.frame.axes, self.reach, strict=True))
+        return tuple(
+            max(reach.get(axis, (0,))) for axis in range(len(self.frame.shape))
+        )
+
+    @cached_property
+    def interior(self) -> Region:
+        """The pixels whose whole window lies in the image."""
+        region = list(whole(self.frame.shape))
+        for axis, (before, after) in zip(self.frame.axes, self.reach, strict=True):
+            region[axis] = slice(before, max(before, region[axis].stop - after))
+        return tuple(region)
+
+    @cached_property
+    def coverage(self) -> Region:
+        """The part of the source that the result lies on."""
+        return self.interior if self.frame.mode == "crop" else whole(self.frame.shape)
+
+    @cached_property
+    def shape(self) -> Shape:
+        return tuple(part.stop - part.start for part in self.coverage)
+
+    def measure(self, regions: Sequence[Region] | None = None) -> dict[str, Any]:
+        """The statistics over `regions` of the source, or over all of it."""
+        if regions is None:
+            regions = [whole(self.frame.shape)]
+        return {name: measure(regions) for name, measure in self.statistics.items()}
+
+    def given(self, statistics: Mapping[str, Any]) -> "Plan":
+        if not self.statistics:
+            return self
+        return replace(self, compute=partial(self.compute, **statistics), statistics={})
+
+    def settled(self) -> "Plan":
+        return self.given(self.measure())

@@ -1,0 +1,147 @@
+"""Computes a region of a plan's result: the request behind every tile and chunk."""
+
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._core.types import Array, cast, store
+from .borders import block_axes, fetch, read_block
+from .control import for_each, serial_blas, stage
+from .plan import Block, Plan
+from .source import (
+    Region,
+    Source,
+    common_part,
+    extent,
+    is_lazy,
+    read,
+    relative,
+    split,
+    with_part,
+)
+from .tiles import slab_shape, tile_shape
+
+T = TypeVar("T")
+
+# How much of a lazy source is held at once.
+SLAB_SAMPLES = 1 << 22
+
+
+def run(plan: Plan) -> list[Array]:
+    """The whole result, in memory."""
+    stages = 2 if plan.statistics else 1
+    with stage(0, stages):
+        plan = plan.settled()
+    with stage(stages - 1, stages):
+        return compute(plan, plan.coverage)
+
+
+def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Array]:
+    """The outputs of a settled plan over `region`, in the source's coordinates.
+
+    `source` stands in for the plan's, if its values have already been read.
+    """
+    results = [np.empty(extent(region), output.dtype) for output in plan.outputs]
+
+    def work(source: Source, tile: Region) -> None:
+        _fill(plan, source, tile, [out[relative(tile, region)] for out in results])
+
+    _visit(plan, region, source, work)
+    return results
+
+
+def scan(
+    plan: Plan,
+    regions: Sequence[Region],
+    summarize: Callable[[Block], T],
+    combine: Callable[[T, T], T],
+    total: T,
+) -> T:
+    """Combine a summary of each block, leaving out alpha and uncomputed borders."""
+    lock, frame = threading.Lock(), plan.frame
+
+    def work(source: Source, tile: Region) -> None:
+        nonlocal total
+        summary = summarize(read_block(plan, source, tile))
+        with lock:
+            total = combine(total, summary)
+
+    for index, region in enumerate(regions):
+        if frame.has_alpha and frame.channel_axis is not None:
+            colours = slice(0, frame.shape[frame.channel_axis] - 1)
+            region = with_part(region, frame.channel_axis, colours)
+        with stage(index, len(regions)):
+            _visit(plan, _computed_part(plan, region), None, work)
+    return total
+
+
+def _visit(
+    plan: Plan,
+    region: Region,
+    source: Source | None,
+    work: Callable[[Source, Region], None],
+) -> None:
+    source = plan.frame.source if source is None else source
+    if 0 in extent(region):
+        return
+    if is_lazy(source):
+        slabs = list(split(region, slab_shape(plan, SLAB_SAMPLES)))
+        for index, slab in enumerate(slabs):
+            with stage(index, len(slabs)):
+                _visit(plan, slab, fetch(plan, slab), work)
+        return
+    tiles = list(split(region, tile_shape(plan, region)))
+    with serial_blas if plan.uses_blas else nullcontext():
+        for_each(tiles, lambda tile: work(source, tile))
+
+
+def _computed_part(plan: Plan, region: Region) -> Region:
+    skips_border = plan.frame.mode in ("keep", "fill", "crop")
+    return common_part(region, plan.interior) if skips_border else region
+
+
+def _fill(plan: Plan, source: Source, tile: Region, outs: list[Array]) -> None:
+    frame, inner = plan.frame, _computed_part(plan, tile)
+    selected = None if plan.mask is None else read(plan.mask, tile)
+    if inner != tile:
+        for out, output in zip(outs, plan.outputs, strict=True):
+            if output.role in ("mask", "direction"):
+                out[...] = output.blank
+            else:
+                border = read(source, tile) if frame.mode == "keep" else frame.cval
+                out[...] = cast(np.array(border, ndmin=1), out.dtype)
+
+    if 0 not in extent(inner) and (selected is None or selected.any()):
+        values: Any = plan.compute(read_block(plan, source, inner))
+        for out, part, output in zip(outs, _listed(values), plan.outputs, strict=True):
+            target = out[relative(inner, tile)].transpose(block_axes(frame))
+            _store_planes(target, part.reshape(target.shape), output.in_range)
+
+    for out, output in zip(outs, plan.outputs, strict=True):
+        if selected is not None and not selected.all():
+            outside = read(source, tile) if output.blank is None else output.blank
+            np.copyto(out, cast(np.array(outside, ndmin=1), out.dtype), where=~selected)
+        axis = frame.channel_axis
+        if (
+            frame.has_alpha
+            and axis is not None
+            and tile[axis].stop == frame.shape[axis]
+        ):
+            alpha = (*(slice(None),) * axis, slice(-1, None))
+            out[alpha] = cast(read(source, tile)[alpha], out.dtype)
+
+
+def _store_planes(target: Array, values: Array, in_range: bool) -> None:
+    # NumPy loops innermost over the target's densest axis: slow if that is 3 colours.
+    if target.ndim > 1 and target.strides[0] == target.itemsize and len(target) <= 4:
+        for plane, part in zip(target, values, strict=True):
+            store(plane, part, in_range=in_range)
+    else:
+        store(target, values, in_range=in_range)
+
+
+def _listed(values: Array | Sequence[Array]) -> Sequence[Array]:
+    return [values] if isinstance(values, np.ndarray) else values

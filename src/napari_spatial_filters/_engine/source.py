@@ -1,0 +1,162 @@
+"""What the runner reads from: NumPy, dask and zarr arrays, and views onto them."""
+
+import itertools
+import math
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Array, DType, Shape
+from . import checks
+
+# One slice per axis, each with its start and stop written out.
+Region = tuple[slice, ...]
+Source = Any
+
+
+def whole(shape: Shape) -> Region:
+    return tuple(slice(0, size) for size in shape)
+
+
+def extent(region: Region) -> Shape:
+    return tuple(part.stop - part.start for part in region)
+
+
+def size_of(region: Region) -> int:
+    return math.prod(extent(region))
+
+
+def relative(region: Region, outer: Region) -> Region:
+    """`region` as an index into an array that covers `outer`."""
+    return tuple(
+        slice(part.start - base.start, part.stop - base.start)
+        for part, base in zip(region, outer, strict=True)
+    )
+
+
+def common_part(region: Region, other: Region) -> Region:
+    starts = [max(a.start, b.start) for a, b in zip(region, other, strict=True)]
+    return tuple(
+        slice(start, max(start, min(a.stop, b.stop)))
+        for start, a, b in zip(starts, region, other, strict=True)
+    )
+
+
+def with_part(region: Region, axis: int, part: slice) -> Region:
+    return (*region[:axis], part, *region[axis + 1 :])
+
+
+def split(region: Region, shape: Shape) -> Iterator[Region]:
+    """Cut `region` into pieces of at most `shape`."""
+    cuts = [
+        [slice(at, min(at + n, part.stop)) for at in range(part.start, part.stop, n)]
+        for part, n in zip(region, shape, strict=True)
+    ]
+    return itertools.product(*cuts)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """An array that is made region by region."""
+
+    shape: Shape
+    dtype: DType
+    get: Callable[[Region], Array]
+    chunks: Shape | None = None
+    is_lazy: bool = True
+
+    def __getitem__(self, region: Region) -> Array:
+        return self.get(region)
+
+
+def _is_instance(value: Any, module: str, name: str) -> bool:
+    # Without importing: if the module is not loaded, the value is not from it.
+    kind = getattr(sys.modules.get(module), name, None)
+    return kind is not None and isinstance(value, kind)
+
+
+def is_dask(source: Source) -> bool:
+    return _is_instance(source, "dask.array", "Array")
+
+
+def is_lazy(source: Source) -> bool:
+    if isinstance(source, View):
+        return source.is_lazy
+    return not isinstance(source, np.ndarray)
+
+
+def as_source(image: Any) -> Source:
+    if _is_instance(image, "xarray", "DataArray"):
+        image = image.data
+    if not (
+        is_dask(image)
+        or isinstance(image, View)
+        or _is_instance(image, "zarr", "Array")
+    ):
+        return checks.real_array("image", image)
+    checks.real_values("image", image)
+    if any(map(math.isnan, image.shape)):
+        raise ValueError(
+            f"image must have a known shape, got {image.shape}; "
+            "call compute_chunk_sizes() first"
+        )
+    return image
+
+
+def chunk_shape(source: Source) -> Shape:
+    """The pieces in which `source` is stored."""
+    chunks = source.chunksize if is_dask(source) else getattr(source, "chunks", None)
+    if isinstance(chunks, tuple) and all(isinstance(n, int) for n in chunks):
+        return tuple(max(n, 1) for n in chunks)
+    return (1,) * len(source.shape)
+
+
+def read(source: Source, region: Region) -> Array:
+    part = source[region]
+    return _compute(part) if is_dask(part) else np.asarray(part)
+
+
+def _compute(array: Any) -> Array:
+    """Compute a small dask array, possibly from inside a task."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None or not distributed.futures_of(array):
+        return np.asarray(array.compute(scheduler="synchronous"))
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return np.asarray(array.compute())
+    with distributed.worker_client() as client:
+        return np.asarray(client.compute(array).result())
+
+
+def as_view(source: Source) -> View:
+    """Any array that can be sliced, to be read only where needed."""
+    return View(
+        tuple(source.shape),
+        np.dtype(getattr(source.dtype, "numpy_dtype", source.dtype)),
+        lambda region: read(source, region),
+        chunk_shape(source),
+    )
+
+
+def without_axis(
+    source: Source, axis: int, reduce: Callable[[Array, int], Array], dtype: DType
+) -> Source:
+    """`reduce(source, axis)`, put off until a region of it is read."""
+    if is_dask(source):
+        meta = np.empty((0,) * (source.ndim - 1), dtype)
+        joined = source.rechunk({axis: -1})
+        return joined.map_blocks(reduce, axis, drop_axis=axis, meta=meta)
+
+    def get(region: Region) -> Array:
+        part = (*region[:axis], slice(0, source.shape[axis]), *region[axis:])
+        return reduce(read(source, part), axis)
+
+    shape, chunks = (
+        (*sides[:axis], *sides[axis + 1 :])
+        for sides in (source.shape, chunk_shape(source))
+    )
+    return View(shape, dtype, get, chunks, is_lazy(source))

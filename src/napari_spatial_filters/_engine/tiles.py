@@ -1,0 +1,72 @@
+"""Cuts a region into tiles that stay in cache."""
+
+import math
+
+import numpy as np
+
+from .._core.types import Shape
+from .plan import Plan
+from .source import Region, chunk_shape, extent
+
+# Rows are copied as a whole, so tiles are cut this much wider than high.
+_WIDTH_BIAS = 4
+# About one cache line of the axis along which memory runs.
+_INTERLEAVED = 16
+
+
+def tile_shape(plan: Plan, region: Region) -> Shape:
+    """Shrink the axis that wastes least on margins until a block is small enough."""
+    sides, axes = extent(region), plan.frame.axes
+    halos = [2 * margin for margin in plan.margins]
+    # A tile narrower than its margins would mostly repeat its neighbours' work.
+    least = [max(halo, 1) for halo in halos]
+    if (axis := _interleaved_axis(plan)) is not None:
+        least[axis] = _INTERLEAVED
+    shape = list(sides)
+    samples = plan.tile_samples() if callable(plan.tile_samples) else plan.tile_samples
+
+    def gain(axis: int) -> float:
+        if axis not in axes:
+            return math.inf
+        bias = _WIDTH_BIAS if axis == axes[-1] else 1
+        return shape[axis] / (halos[axis] + 8 * bias)
+
+    while math.prod(map(sum, zip(shape, halos, strict=True))) > samples:
+        cuttable = [axis for axis, n in enumerate(shape) if n > least[axis]]
+        if not cuttable:
+            break
+        axis = max(cuttable, key=gain)
+        # Pieces of equal size leave no sliver at the end.
+        pieces = -(-sides[axis] // max(least[axis], shape[axis] * 7 // 8))
+        shape[axis] = -(-sides[axis] // pieces)
+    return tuple(shape)
+
+
+def _interleaved_axis(plan: Plan) -> int | None:
+    """An unfiltered axis whose elements lie side by side, as colours do."""
+    source = plan.frame.source
+    if not isinstance(source, np.ndarray):
+        return plan.frame.channel_axis
+    sides = zip(source.shape, source.strides, strict=True)
+    axis = int(np.argmin([abs(step) if n > 1 else math.inf for n, step in sides]))
+    return None if axis in plan.frame.axes else axis
+
+
+def slab_shape(plan: Plan, samples: int, chunks: Shape | None = None) -> Shape:
+    """Whole chunks of a lazy source, joined along the filtered axes up to `samples`."""
+    frame = plan.frame
+    shape = [
+        max(1, min(n, size))
+        for n, size in zip(
+            chunks or chunk_shape(frame.source), frame.shape, strict=True
+        )
+    ]
+    if frame.channel_axis is not None and frame.has_alpha:
+        shape[frame.channel_axis] = max(1, frame.shape[frame.channel_axis])
+    while 2 * math.prod(shape) <= samples:
+        short = [axis for axis in frame.axes if shape[axis] < frame.shape[axis]]
+        if not short:
+            break
+        axis = min(reversed(short), key=lambda axis: shape[axis])
+        shape[axis] = min(2 * shape[axis], frame.shape[axis])
+    return tuple(shape)

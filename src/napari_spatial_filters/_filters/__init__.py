@@ -1,0 +1,1 @@
+"""The public filters. Each is one function that turns its arguments into a plan."""

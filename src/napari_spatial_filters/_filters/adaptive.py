@@ -1,0 +1,252 @@
+"""Filters that replace a pixel by its mean only where it stands out."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.mean import window_mean
+from .._core.noise import FIVE, THREE, typical_deviation
+from .._core.types import Array, DType, cast, wide_float
+from .._core.window import Window
+from .._engine import checks
+from .._engine.frame import Frame, Shared
+from .._engine.plan import Block, Output, Plan, reach_of
+from .declaration import Companion, Hint, Pair, Size, declare
+from .noise import estimate_noise
+from .ranges import range_or_statistic
+from .windows import windowed
+
+Factor = Annotated[float, Hint(main=True, slider=(0, 2))]
+
+
+def _means(block: Block, window: Window, margin: Window) -> tuple[Array, Array]:
+    """The unrounded means, and their distance from the pixels within `margin`."""
+    wide = block.data.astype(wide_float(block.data.dtype))
+    means = window_mean(wide, block.valid, window, wide.dtype, wide.dtype)
+    rest = tuple(a - b + 1 for a, b in zip(margin.shape, window.shape, strict=True))
+    means = Window(rest).centres(means)
+    distance = np.abs(means - margin.centres(wide))
+    if block.valid is not None:
+        distance[~margin.centres(block.valid)] = np.nan
+    return means, distance
+
+
+def _replaced(pixels: Array, new: Array, stays: Array, dtype: DType) -> Array:
+    # The pixels skip the floats, which cannot hold every 64-bit integer.
+    return np.where(stays, cast(pixels, dtype), cast(new, dtype))
+
+
+@declare()
+def threshold_mean(
+    image: ArrayLike,
+    size: Size = 3,
+    *,
+    threshold: Annotated[
+        float, Hint(suggest=lambda sample: float(f"{2 * estimate_noise(sample):.2g}"))
+    ],
+    **shared: Unpack[Shared],
+) -> Plan:
+    """Replace a pixel by its window's mean only where it is far from it.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    size : int or sequence of int
+        The width of the window, or one per filtered axis. Even sizes grow by one.
+    threshold : float
+        Pixels that differ from the mean by more than this, in the image's units,
+        are replaced.
+
+    Examples
+    --------
+    >>> sf.threshold_mean(np.array([1, 2, 1, 31, 1]), 3, threshold=15)
+    array([ 1,  2,  1, 11,  1])
+    """
+    frame, window, reach, text = windowed(image, size, "box", shared)
+    threshold, dtype = checks.number("threshold", threshold, 0), frame.kept_type
+
+    def smooth(block: Block) -> Array:
+        means, distance = _means(block, window, window)
+        return _replaced(
+            window.centres(block.data), means, distance <= threshold, dtype
+        )
+
+    label = f"threshold mean {text} >{threshold:g}"
+    return Plan(frame, label, smooth, (Output(dtype),), reach, frame.sample_type)
+
+
+class _NineWindows:
+    """The noise around each pixel, from the nine 3×3 windows that hold it."""
+
+    def __init__(self, image: Any, k1: float, k2: float, shared: Shared) -> None:
+        self.frame = Frame.of(image, **shared)
+        if self.frame.ndim != 2:
+            allowed = "two axes, since the nine windows are 2-D"
+            raise ValueError(checks.refusal("axes", self.frame.axes, allowed))
+        # The median itself must be in the band, or the band could be empty.
+        self._band = checks.number("k1", k1, 0, 1), checks.number("k2", k2, 1)
+
+    def noise(self, block: Block) -> Array:
+        wide = block.data.astype(wide_float(block.data.dtype))
+        return typical_deviation(wide, block.valid, *self._band)
+
+    def plan(self, label: str, compute: Any, output: Output, **more: Any) -> Plan:
+        reach, block_type = reach_of(FIVE.shape), self.frame.sample_type
+        return Plan(
+            self.frame, label, compute, (output,), reach, block_type, 1 << 16, **more
+        )
+
+
+class _Rule(_NineWindows):
+    """Which pixels the nine-window rule calls corrupted."""
+
+    def __init__(
+        self, image: Any, band: tuple[float, float], lower: float, upper: float,
+        value_range: Any, shared: Shared,
+    ) -> None:  # fmt: skip
+        super().__init__(image, *band, shared)
+        self._lower = checks.number("lower", lower, 0)
+        self._upper = checks.number("upper", upper, 0)
+        self._range, self.statistics = range_or_statistic(self.frame, value_range)
+
+    def judge(self, block: Block, value_range: Any) -> tuple[Array, Array, Array]:
+        """The corrupted pixels, and the mean and the noise that decided it."""
+        low, high = value_range or self._range
+        noise, (means, distance) = self.noise(block), _means(block, THREE, FIVE)
+        is_far, is_plausible = (
+            distance >= self._lower * noise,
+            distance <= self._upper * (high - low),
+        )
+        return is_far & is_plausible, means, noise
+
+
+@declare()
+def local_noise(
+    image: ArrayLike, *, k1: float = 0.5, k2: float = 1.5, **shared: Unpack[Shared]
+) -> Plan:
+    """Map the noise, from the nine 3×3 windows that hold each pixel.
+
+    The result is the mean of those of their standard deviations that are from `k1`
+    to `k2` times their median.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    k1 : float
+        Windows quieter than this times the median are left out. From 0 to 1.
+    k2 : float
+        Windows busier than this times the median are left out. At least 1.
+    """
+    windows = _NineWindows(image, k1, k2, shared)
+    output = Output(windows.frame.float_type, role="own", blank=0)
+    return windows.plan("local noise", windows.noise, output)
+
+
+@declare(
+    noise_map=Companion("local_noise", "Add noise map", "Also add the local noise."),
+    corrupted=Companion(
+        "corrupted_pixels",
+        "Add corrupted pixels",
+        "Also add the pixels that the rule calls corrupted, as Labels.",
+    ),
+)
+def adaptive_mean(
+    image: ArrayLike,
+    *,
+    k1: float = 0.5,
+    k2: float = 1.5,
+    lower: Factor = 0.5,
+    upper: Factor = 0.5,
+    offset: Factor = 0.5,
+    value_range: Pair = None,
+    **shared: Unpack[Shared],
+) -> Plan:
+    """Repair the pixels that the classic nine-window rule calls corrupted.
+
+    With μ the 3×3 mean and σ the `local_noise`, a pixel x is corrupted if
+    lower·σ ≤ |μ − x| ≤ upper·(the width of `value_range`). It becomes μ − offset·σ.
+    The defaults darken the image and can score below the noisy input; `denoise` is
+    the better filter.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    k1 : float
+        Windows quieter than this times the median are left out. From 0 to 1.
+    k2 : float
+        Windows busier than this times the median are left out. At least 1.
+    lower : float
+        A corrupted pixel is at least this many local deviations from the mean.
+    upper : float
+        A corrupted pixel is at most this share of the value range from the mean.
+    offset : float
+        The local deviations subtracted from a repaired pixel. The published 0.5
+        darkens the image and can score below the noisy input; 0 removes that bias.
+    value_range : (float, float), optional
+        By default 0 to 255 for uint8, and the image's least and greatest value
+        otherwise.
+    """
+    rule = _Rule(image, (k1, k2), lower, upper, value_range, shared)
+    offset, dtype = checks.number("offset", offset), rule.frame.kept_type
+
+    def repair(block: Block, value_range: Any = None) -> Array:
+        is_corrupted, means, noise = rule.judge(block, value_range)
+        pixels, repaired = FIVE.centres(block.data), means - offset * noise
+        stays = (~is_corrupted | (repaired == pixels)) & ~np.isnan(noise)
+        if block.valid is not None:
+            is_missing = ~FIVE.centres(block.valid)
+            repaired[is_missing], stays[is_missing] = means[is_missing], False
+        return _replaced(pixels, repaired, stays, dtype)
+
+    return rule.plan("adaptive mean", repair, Output(dtype), statistics=rule.statistics)
+
+
+@declare()
+def corrupted_pixels(
+    image: ArrayLike,
+    *,
+    k1: float = 0.5,
+    k2: float = 1.5,
+    lower: Factor = 0.5,
+    upper: Factor = 0.5,
+    value_range: Pair = None,
+    **shared: Unpack[Shared],
+) -> Plan:
+    """Mark with 1 the pixels that `adaptive_mean` replaces, in any channel.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    k1 : float
+        As for adaptive_mean.
+    k2 : float
+        As for adaptive_mean.
+    lower : float
+        As for adaptive_mean.
+    upper : float
+        As for adaptive_mean.
+    value_range : (float, float), optional
+        As for adaptive_mean.
+    """
+    rule = _Rule(image, (k1, k2), lower, upper, value_range, shared)
+    axis, has_alpha = rule.frame.channel_axis, rule.frame.has_alpha
+
+    def in_any_channel(outputs: Sequence[Any]) -> Any:
+        if axis is None:
+            return outputs[0]
+        colours = (*(slice(None),) * axis, slice(-1 if has_alpha else None))
+        return outputs[0][colours].max(axis)
+
+    return rule.plan(
+        "corrupted pixels",
+        lambda block, value_range=None: rule.judge(block, value_range)[0],
+        Output(np.dtype(np.uint8), role="mask", blank=0),
+        statistics=rule.statistics,
+        pack=in_any_channel,
+    )

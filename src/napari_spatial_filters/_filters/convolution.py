@@ -1,0 +1,104 @@
+"""Correlation and convolution with any kernel."""
+
+from typing import Annotated, Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.linear import Weights, weighted_sum
+from .._core.types import wide_float
+from .._engine import checks
+from .._engine.frame import Shared
+from .._engine.plan import Output, Plan
+from .declaration import Hint, declare
+from .windows import centred, frame_for, sides_text
+
+Kernel = Annotated[ArrayLike, Hint("kernel")]
+
+# Weights cancel if their sum is within what writing them as float32 could leave.
+_CANCELLING = 2e-7
+
+
+def cancels(kernel: Any) -> bool:
+    return bool(abs(kernel.sum()) <= _CANCELLING * np.abs(kernel).sum())
+
+
+@declare()
+def correlate(
+    image: ArrayLike,
+    kernel: Kernel,
+    *,
+    normalize: Annotated[bool, Hint(label="Normalise", main=True)] = False,
+    flip: Annotated[bool, Hint(main=True)] = False,
+    **shared: Unpack[Shared],
+) -> Plan:
+    """Lay a kernel on the image as written, as ImageJ's Convolve does.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    kernel : array
+        The weights, in any shape. An even side is centred as in scipy.ndimage.
+    normalize : bool
+        Divide the weights by their sum, unless they cancel.
+    flip : bool
+        Turn the kernel by 180° first, which makes this a convolution.
+
+    Examples
+    --------
+    >>> sf.correlate(np.array([0, 0, 1, 0, 0]), [1, 2, 3])
+    array([0., 3., 2., 1., 0.])
+    """
+    return _plan(image, kernel, normalize, flip, shared)
+
+
+@declare()
+def convolve(
+    image: ArrayLike,
+    kernel: Kernel,
+    *,
+    normalize: Annotated[bool, Hint(label="Normalise", main=True)] = False,
+    **shared: Unpack[Shared],
+) -> Plan:
+    """Flip a kernel, then lay it on the image.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    kernel : array
+        The weights, in any shape. An even side is centred as in scipy.ndimage.
+    normalize : bool
+        Divide the weights by their sum, unless they cancel.
+
+    Examples
+    --------
+    >>> sf.convolve(np.array([0, 0, 1, 0, 0]), [1, 2, 3])
+    array([0., 1., 2., 3., 0.])
+    """
+    return _plan(image, kernel, normalize, True, shared)
+
+
+def _plan(image: Any, kernel: Any, normalize: bool, flip: bool, shared: Shared) -> Plan:
+    kernel = checks.kernel(kernel)
+    frame = frame_for(image, "kernel", kernel, shared)
+    if normalize and not cancels(kernel):
+        kernel = kernel / kernel.sum()
+    if kernel.min() < 0:
+        frame.refuse_gaps(f"the kernel holds {kernel.min():g}")
+    padded, reach = centred(kernel, flip=flip)
+    weights, source = Weights.of(padded), frame.sample_type
+    is_average = kernel.min() >= 0 and abs(weights.total - 1) < 1e-3
+    return Plan(
+        frame,
+        f"{'convolve' if flip else 'correlate'} {sides_text(kernel.shape)}",
+        lambda block: weighted_sum(
+            block.data, block.valid, weights, bounded=source.kind != "f"
+        ),
+        (Output(frame.float_type, role="same" if is_average else "own"),),
+        reach,
+        wide_float(source),
+        tile_samples=(1 << 20) // weights.copies,
+        uses_blas=True,
+    )

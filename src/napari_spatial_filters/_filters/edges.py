@@ -1,0 +1,267 @@
+"""Sobel derivatives, magnitude and direction."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal, NamedTuple, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.edges import derivatives, length, sectors
+from .._core.types import FLOAT32, Array, DType, cast, exact_float, wide_float
+from .._core.window import Window
+from .._engine import checks
+from .._engine.frame import Frame, Shared
+from .._engine.plan import Block, Output, Plan, reach_of
+from .._engine.runner import scan
+from .._engine.source import Region, without_axis
+from .declaration import Companion, Hint, declare
+from .noise import estimate_noise
+
+Spacing = Annotated[float | Sequence[float] | None, Hint("spacing")]
+
+_LUMINANCE = 0.2125, 0.7154, 0.0721
+
+
+class SobelResult(NamedTuple):
+    """The strength of each pixel's edge, and the sector that it points to."""
+
+    magnitude: Any
+    direction: Any
+
+
+class _Slopes:
+    """The derivatives of a frame's blocks, divided by the pixel sizes."""
+
+    def __init__(self, frame: Frame, spacing: Any, dtype: DType) -> None:
+        frame.refuse_gaps("Sobel has negative ones")
+        if frame.mode == "keep":
+            raise ValueError(
+                "mode='keep' has no meaning for Sobel; use 'fill' or 'crop'"
+            )
+        self.window = Window((3,) * frame.ndim)
+        self._spacing = None
+        if spacing is not None:
+            listed = checks.per_axis("spacing", spacing, frame.ndim)
+            self._spacing = [checks.positive("spacing", size) for size in listed]
+        # float32 is exact for 16-bit integers, and nearly so for differences of its own.
+        source = frame.sample_type
+        is_narrow = exact_float(source) == exact_float(dtype) == FLOAT32
+        self.block_type = FLOAT32 if is_narrow else wide_float(source)
+
+    def __call__(self, block: Block) -> list[Array]:
+        slopes = derivatives(block.data, self.window.ndim)
+        for slope, size in zip(slopes, self._spacing or (), strict=False):
+            slope /= size
+        return slopes
+
+
+@declare()
+def gradient(
+    image: ArrayLike, *, spacing: Spacing = None, **shared: Unpack[Shared]
+) -> Plan:
+    """Return one Sobel derivative per filtered axis: (gy, gx) in 2-D.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    spacing : float or sequence of float, optional
+        The pixel size along each filtered axis, which divides its derivative.
+
+    Examples
+    --------
+    >>> gy, gx = sf.gradient(np.array([[0, 0, 1, 1]] * 3))
+    >>> gx[1]
+    array([0., 4., 4., 0.])
+    """
+    frame = Frame.of(image, checks.how_many(spacing), **shared)
+    slopes = _Slopes(frame, spacing, frame.float_type)
+    names = "zyx"[-frame.ndim :] if frame.ndim <= 3 else map(str, frame.axes)
+    return Plan(
+        frame,
+        "gradient",
+        lambda block: [
+            slopes.window.unflatten(s, block.data.shape) for s in slopes(block)
+        ],
+        tuple(Output(frame.float_type, name, "own", blank=0) for name in names),
+        reach_of(slopes.window.shape),
+        slopes.block_type,
+        pack=tuple,
+    )
+
+
+def _above_noise(sample: Array) -> float:
+    """A threshold that about one pixel of pure noise in 3,000 passes."""
+    raw = sobel(sample, normalize=None).magnitude
+    peak = raw.max(initial=0, where=np.isfinite(raw)) or 1
+    # Each derivative has √12 times the noise of a pixel.
+    return float(
+        np.clip(round(4 * 12**0.5 * estimate_noise(sample) * 255 / peak), 20, 160)
+    )
+
+
+@declare(
+    vectors=Companion(
+        "gradient",
+        "Add arrows",
+        "Also add the gradient as a Vectors layer, thinned to the strongest edge in "
+        "each cell of a grid.",
+        as_vectors=True,
+    )
+)
+def sobel(
+    image: ArrayLike,
+    *,
+    normalize: Annotated[Literal["max"] | float | None, Hint("level", "Scale")] = "max",
+    threshold: Annotated[
+        float, Hint(main=True, slider=(0, 255), suggest=_above_noise)
+    ] = 0.0,
+    spacing: Spacing = None,
+    **shared: Unpack[Shared],
+) -> Plan:
+    """Find the strength and the direction of edges.
+
+    Colour is reduced to luminance first.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    normalize : "max", float or None
+        The raw magnitude that maps to 255: that of the strongest edge, or a number
+        (clipped above). Without it the magnitude stays raw.
+    threshold : float
+        Pixels whose scaled magnitude is not above this get no direction.
+    spacing : float or sequence of float, optional
+        The pixel size along each filtered axis, which divides its derivative.
+
+    Returns
+    -------
+    SobelResult
+        `magnitude`, and `direction` as int8: the 45° sector from dark to bright, in
+        which 0 is →, 2 is ↓, 4 is ← and 6 is ↑, or -1 for none.
+
+    Examples
+    --------
+    >>> magnitude, direction = sf.sobel(np.array([[9, 9, 0, 0]] * 3, np.uint8))
+    >>> magnitude[1], direction[1]
+    (array([  0., 255., 255.,   0.], dtype=float32), array([-1,  4,  4, -1], dtype=int8))
+    """
+    frame = Frame.of(image, checks.how_many(spacing), **shared)
+    dtype, frame = frame.float_type, _in_grey(frame)
+    slopes = _Slopes(frame, spacing, dtype)
+    threshold = checks.number("threshold", threshold, 0)
+    if isinstance(normalize, str):
+        checks.choice("normalize", normalize, ["max"])
+    elif normalize is not None:
+        checks.positive("normalize", normalize)
+
+    def find_edges(block: Block, normalize: Any = normalize) -> list[Array]:
+        parts, shape = slopes(block), block.data.shape
+        magnitude = length(parts)
+        if normalize is not None:
+            magnitude /= normalize
+            magnitude *= 255
+            if not magnitude.max() <= 255:
+                magnitude.clip(0, 255, out=magnitude)
+        magnitude = cast(magnitude, dtype)
+        is_edge = magnitude > threshold
+        if frame.sample_type.kind == "f":
+            centres = block.data.reshape(-1)[slopes.window.span(shape) // 2 :]
+            is_edge &= ~np.isnan(centres[: is_edge.size])
+        gy = parts[-2] if len(parts) > 1 else np.zeros_like(parts[0])
+        direction = sectors(gy, parts[-1], is_edge)
+        return [slopes.window.unflatten(flat, shape) for flat in (magnitude, direction)]
+
+    def strongest(block: Block) -> float:
+        magnitude = slopes.window.unflatten(length(slopes(block)), block.data.shape)
+        if np.isfinite(peak := magnitude.max()):
+            return float(peak)
+        return float(magnitude.max(initial=0, where=np.isfinite(magnitude)))
+
+    def strongest_edge(regions: Sequence[Region]) -> float:
+        # Any scale gives zeros for a flat image.
+        return scan(plan, regions, strongest, max, 0.0) or 1.0
+
+    limits = None if normalize is None else (0, 255)
+    plan = Plan(
+        frame,
+        "sobel",
+        find_edges,
+        (
+            Output(dtype, "magnitude", "own", blank=0, limits=limits),
+            Output(np.dtype(np.int8), "direction", "direction", blank=-1),
+        ),
+        reach_of(slopes.window.shape),
+        slopes.block_type,
+        tile_samples=(1 << 21) // slopes.block_type.itemsize,
+        pack=SobelResult._make,
+    )
+    return replace(
+        plan, statistics={"normalize": strongest_edge} if normalize == "max" else {}
+    )
+
+
+def _luminance(colours: Array, axis: int) -> Array:
+    channels = np.moveaxis(colours, axis, 0).astype(np.float64)
+    if len(channels) < 3:
+        return channels[0]
+    with np.errstate(invalid="ignore"):
+        return np.asarray(
+            sum(w * c for w, c in zip(_LUMINANCE, channels, strict=False))
+        )
+
+
+def _in_grey(frame: Frame) -> Frame:
+    if (axis := frame.channel_axis) is None:
+        return frame
+    count = frame.shape[axis]
+    if count not in (1 + frame.has_alpha, 3 + frame.has_alpha, 4):
+        raise ValueError(
+            f"channel_axis must hold grey, RGB or RGBA for Sobel, got {count} channels; "
+            "leave it out to filter each channel on its own"
+        )
+    return replace(
+        frame,
+        source=without_axis(frame.source, axis, _luminance, np.dtype(np.float64)),
+        axes=tuple(other - (other > axis) for other in frame.axes),
+        channel_axis=None,
+        has_alpha=False,
+    )
+
+
+def sector_labels(direction: Array) -> Array:
+    return np.where(direction == 0, 8, direction.clip(0)).astype(np.uint8)
+
+
+@declare(has_window=False)
+def direction_labels(direction: ArrayLike) -> Plan:
+    """Turn Sobel's sectors into labels, in which 0 is the background.
+
+    No direction becomes 0 and sector 0 becomes 8, so a label times 45° is its angle.
+
+    Parameters
+    ----------
+    direction : array
+        Sectors from -1 to 7, as `sobel` gives them.
+
+    Examples
+    --------
+    >>> sf.direction_labels(np.array([-1, 0, 1, 7]))
+    array([0, 8, 1, 7], dtype=uint8)
+    """
+    frame = Frame.of(direction)
+    if frame.dtype.kind not in "iu":
+        raise TypeError(f"direction must be integers from -1 to 7, got {frame.dtype}")
+
+    def label(block: Block) -> Array:
+        low, high = block.data.min(), block.data.max()
+        if low < -1 or high > 7:
+            raise ValueError(f"direction must be from -1 to 7, got {low} to {high}")
+        return sector_labels(block.data)
+
+    output = Output(np.dtype(np.uint8), role="mask", blank=0)
+    return Plan(
+        frame, "labels", label, (output,), reach_of((1,) * frame.ndim), frame.dtype
+    )

@@ -1,0 +1,204 @@
+"""Mean, Gaussian and median."""
+
+from collections.abc import Sequence
+from functools import cache, partial
+from math import prod
+from typing import Annotated, Literal, Unpack, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import mean as means
+from .._core.flatness import keep_flat, rounding_keeps_flat
+from .._core.linear import Weights, weighted_sum
+from .._core.median.select import choose, window_median
+from .._core.types import FLOAT32, Array, DType, exact_float, wide_float
+from .._core.window import Window
+from .._engine import checks
+from .._engine.frame import Frame, Shared
+from .._engine.plan import Block, Output, Plan, reach_of
+from .declaration import Hint, Sigma, Size, declare
+from .windows import Footprint, gaussian_factors, windowed
+
+MeanMethod = Literal["auto", "direct", "running", "lookup"]
+MedianMethod = Literal["auto", "histogram", "quick", "selection", "bubble"]
+
+_MOST_SORTED = 225
+
+
+def _average(frame: Frame) -> Output:
+    """An average lies among its samples, if it has any and floats hold them exactly."""
+    dtype, has_gaps = frame.kept_type, frame.mode == "shrink"
+    is_same = dtype == frame.sample_type and dtype.itemsize <= 4
+    return Output(dtype, in_range=is_same and not has_gaps)
+
+
+@declare()
+def mean(
+    image: ArrayLike,
+    size: Size = 3,
+    *,
+    footprint: Footprint = "box",
+    method: MeanMethod = "auto",
+    **shared: Unpack[Shared],
+) -> Plan:
+    """Replace each pixel by the average of its window.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    size : int or sequence of int
+        The width of the window, or one per filtered axis. Even sizes grow by one.
+    footprint : {"box", "disk"} or bool array
+        The shape of the window. A disk is the ellipse that fits the size.
+    method : {"auto", "direct", "running", "lookup"}
+        All give the same result. auto is the fastest; direct adds every sample;
+        running carries sums along (integers); lookup also replaces the division by a
+        table (8-bit, and small windows of 16-bit).
+
+    Examples
+    --------
+    >>> sf.mean(np.array([3.0, 6, 12, 24]), 3)
+    array([ 4.,  7., 14., 20.])
+    """
+    frame, window, reach, text = windowed(image, size, footprint, shared)
+    source, dtype = frame.sample_type, frame.kept_type
+    _check_mean_method(method, source, window)
+    block_type = means.block_type(source, window)
+    return Plan(
+        frame,
+        f"mean {text}",
+        lambda block: means.window_mean(
+            block.data, block.valid, window, source, dtype, method
+        ),
+        (_average(frame),),
+        reach,
+        block_type,
+        tile_samples=1 << 19,
+    )
+
+
+def _check_mean_method(method: str, source: DType, window: Window) -> None:
+    checks.choice("method", method, get_args(MeanMethod))
+    if method in ("running", "lookup") and source.kind == "f":
+        raise ValueError(
+            f"method={method!r} is exact only for integers, but the image or its cval "
+            f"needs {source}; use 'auto' or 'direct'"
+        )
+    if method == "lookup" and means.table_size(source, window) > means.LARGEST_TABLE:
+        raise ValueError(
+            f"method='lookup' would need a table of {means.table_size(source, window):,} "
+            f"sums for {source}; the limit is {means.LARGEST_TABLE:,}. Use 'auto'"
+        )
+
+
+@declare()
+def gaussian(
+    image: ArrayLike,
+    sigma: Sigma = 1.0,
+    *,
+    size: Annotated[int | Sequence[int] | None, Hint("size", "Fixed size")] = None,
+    truncate: float = 3.0,
+    sampling: Literal["point", "integrated"] = "point",
+    **shared: Unpack[Shared],
+) -> Plan:
+    """Blur with a Gaussian whose weights sum to 1.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    sigma : float or sequence of float
+        The standard deviation, or one per filtered axis. 0 leaves an axis alone.
+    size : int or sequence of int, optional
+        The width of the mask, in place of the one that truncate gives.
+    truncate : float
+        The radius of the mask, in sigmas.
+    sampling : {"point", "integrated"}
+        Take the bell at each pixel's centre, or integrate it over the pixel, which
+        is more faithful below σ = 1.
+
+    Examples
+    --------
+    >>> sf.gaussian(np.array([0, 0, 0, 100, 0, 0, 0]), 1)
+    array([ 0,  5, 24, 40, 24,  5,  0])
+    """
+    frame = Frame.of(image, checks.how_many(sigma) or checks.how_many(size), **shared)
+    weights = Weights.separable(
+        gaussian_factors(sigma, size, truncate, sampling, frame.ndim)
+    )
+    source, dtype = frame.sample_type, frame.kept_type
+    # float32 is twice as fast, and leaves 8 guard bits for 16-bit images.
+    is_narrow = exact_float(source) == exact_float(dtype) == FLOAT32
+    has_gaps = frame.omits_nan or frame.mode == "shrink"
+    work = FLOAT32 if is_narrow and not has_gaps else wide_float(source)
+    is_long_integer = source.kind in "iu" and source.itemsize == 8
+
+    def blur(block: Block) -> Array:
+        values = block.data.astype(work, copy=False)
+        blurred = weighted_sum(values, block.valid, weights, bounded=source.kind != "f")
+        if rounding_keeps_flat(source, dtype):
+            return blurred
+        return keep_flat(blurred, block.data, block.valid, weights.window, dtype)
+
+    return Plan(
+        frame,
+        "gaussian σ=" + "×".join(f"{s:.3g}" for s in np.atleast_1d(sigma)),
+        blur,
+        (_average(frame),),
+        reach_of(weights.window.shape),
+        source if is_long_integer else work,
+        tile_samples=(1 << 21) // work.itemsize,
+        uses_blas=True,
+    )
+
+
+@declare()
+def median(
+    image: ArrayLike,
+    size: Size = 3,
+    *,
+    footprint: Footprint = "box",
+    method: MedianMethod = "auto",
+    **shared: Unpack[Shared],
+) -> Plan:
+    """Replace each pixel by the middle value of its window.
+
+    Parameters
+    ----------
+    image : array
+        The image. It is never modified.
+    size : int or sequence of int
+        The width of the window, or one per filtered axis. Even sizes grow by one.
+    footprint : {"box", "disk"} or bool array
+        The shape of the window. A disk is the ellipse that fits the size.
+    method : {"auto", "histogram", "quick", "selection", "bubble"}
+        All give the same result, and auto is the fastest. quick is quickselect. The
+        selection and bubble sorts are for teaching, and take up to 225 samples.
+
+    Examples
+    --------
+    >>> sf.median(np.array([1, 2, 99, 4, 5]), 3)
+    array([1, 2, 4, 5, 5])
+    """
+    frame, window, reach, text = windowed(
+        image, size, footprint, shared, checks.MOST_SAMPLES
+    )
+    checks.choice("method", method, get_args(MedianMethod))
+    if method in ("selection", "bubble") and window.count > _MOST_SORTED:
+        raise ValueError(
+            f"method={method!r} takes windows of up to {_MOST_SORTED} samples, "
+            f"got {window.count:,}; use 'auto'"
+        )
+    source = frame.sample_type
+    algorithm = cache(partial(choose, method, window, source, prod(frame.shape)))
+    return Plan(
+        frame,
+        f"median {text}",
+        lambda block: window_median(block.data, block.valid, window, algorithm()),
+        (Output(frame.result_type(frame.dtype)),),
+        reach,
+        source,
+        tile_samples=lambda: algorithm().tile_samples,
+    )

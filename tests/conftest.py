@@ -1,0 +1,19 @@
+import numpy as np
+import pytest
+
+from napari_spatial_filters._core.median import sliding
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(params=["numpy", "numba"])
+def backend(request, monkeypatch):
+    """Runs a test with the NumPy core alone, and again with the `fast` extra."""
+    monkeypatch.setenv("SPATIAL_FILTERS_NUMBA", str(int(request.param == "numba")))
+    if request.param == "numba":
+        pytest.importorskip("numba")
+        sliding.prepare(wait=True)
+    assert sliding.is_ready() == (request.param == "numba")
