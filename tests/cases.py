@@ -7,11 +7,11 @@ import numpy as np
 import zarr
 from hypothesis import assume
 from hypothesis import strategies as st
+from reference import MODES
 
 from napari_spatial_filters._engine.lazy import as_dask
 from napari_spatial_filters._engine.runner import run
 from napari_spatial_filters._filters.declaration import FILTERS
-from reference import MODES
 
 DTYPES = ["?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
 LAYOUTS = {

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
+import reference
+from cases import cases
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-
-import reference
-from cases import cases
 from reference import MODES, as_type
 
 SOBEL_MODES = [mode for mode in MODES if mode not in ("shrink", "keep")]

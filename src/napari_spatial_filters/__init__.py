@@ -4,6 +4,7 @@ from . import kernels
 from ._core.interrupt import Cancelled
 from ._engine.control import get_threads, set_threads, watch
 from ._files.kernel_text import read_kernel, write_kernel
+from ._files.zarr_store import write_zarr
 from ._filters.adaptive import (
     adaptive_mean,
     corrupted_pixels,
@@ -15,6 +16,8 @@ from ._filters.edges import SobelResult, direction_labels, gradient, sobel
 from ._filters.noise import add_noise, denoise, estimate_noise
 from ._filters.point import gamma, rescale
 from ._filters.smoothing import gaussian, mean, median
+from ._layers.console import apply
+from ._recipes.recipe import Recipe
 from ._version import __version__
 
 __all__ = [

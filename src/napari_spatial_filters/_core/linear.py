@@ -16,8 +16,8 @@ from .window import Window
 
 # Measured crossovers; see docs/performance.md.
 _MOST_DIRECT_TAPS = 6
-_MOST_BANDED_TAPS = 23 * 23
-_MOST_BANDED_SHIFTS = 32
+_MOST_BANDED_TAPS = 13 * 13
+_MOST_BANDED_SHIFTS = 16
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Weights:
     total: float
     gain: float
     is_positive: bool
-    # The working memory, in blocks.
+    # The blocks of working memory that it goes over again and again.
     copies: int = 3
 
     @classmethod
@@ -55,7 +55,7 @@ class Weights:
         elif kernel.size <= _MOST_BANDED_TAPS and shifts <= _MOST_BANDED_SHIFTS:
             correlate, copies = partial(banded.dense, kernel=kernel), 2 + shifts
         else:
-            correlate, copies = Transform(kernel), 6
+            correlate, copies = Transform(kernel), 4
         return cls(
             window=Window(kernel.shape),
             correlate=correlate,

@@ -14,16 +14,22 @@ from .reduce import (
     sum_type,
     window_count,
 )
-from .types import Array, DType, cast, limits, wide_float
+from .types import Array, DType, cast, exact_float, limits, wide_float
 from .window import Window
 
 LARGEST_TABLE = 1 << 23
 
 
-def block_type(source: DType, window: Window) -> DType:
+def block_type(source: DType, dtype: DType, window: Window, method: str) -> DType:
     """The type in which `window_mean` wants its block."""
     if source.kind == "f":
-        return wide_float(source)
+        # Doubling adds in pairs, which keeps float32 sums within an ulp or two.
+        is_narrow = method == "auto" and window.mask is None and dtype.itemsize <= 4
+        return (
+            exact_float(source)
+            if is_narrow and dtype.kind == "f"
+            else wide_float(source)
+        )
     return source if source.itemsize == 8 else first_sum_type(source, window)
 
 
@@ -50,9 +56,6 @@ def window_mean(
         means = window.unflatten(
             _float_mean(block, window, counts, method), block.shape
         )
-        # Sums of narrower floats are exact in a flat area.
-        if block.dtype != source:
-            return means
         return keep_flat(means, block, valid, window, dtype)
     if source.itemsize == 8:
         means = _split_mean(block, window, counts, dtype, method)

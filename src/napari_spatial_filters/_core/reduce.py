@@ -1,8 +1,7 @@
 """Sum, minimum, any or all over every window, built from runs along one axis."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -15,16 +14,6 @@ from .window import Window
 Run = Callable[[np.ufunc, Array, int, int], Array]
 
 
-@contextmanager
-def short_rows() -> Iterator[None]:
-    """NumPy copies rows that are shorter than its buffer, at thrice the cost."""
-    usual = np.setbufsize(16)
-    try:
-        yield
-    finally:
-        np.setbufsize(usual)
-
-
 def _pair(op: np.ufunc, first: Array, second: Array, distance: int) -> Array:
     size = min(len(first), len(second) - distance)
     return op(first[:size], second[distance : distance + size])
@@ -32,40 +21,18 @@ def _pair(op: np.ufunc, first: Array, second: Array, distance: int) -> Array:
 
 def doubling(op: np.ufunc, flat: Array, length: int, step: int) -> Array:
     """Runs 1, 2, 4… long. Nothing is subtracted, so no value outlives its window."""
+    # Overlapping in place stays in cache, but only integer sums stay vectorized.
+    can_overlap = op is np.add and flat.dtype.kind in "iu"
     run, done = flat, 1
     for bit in f"{length:b}"[1:]:
         checkpoint()
-        run, done = _pair(op, run, run, done * step), 2 * done
+        head, tail = run[: -done * step], run[done * step :]
+        run = op(head, tail, out=head if can_overlap and run is not flat else None)
+        done *= 2
         if bit == "1":
             run = op(run[:-step], flat[done * step :], out=run[:-step])
             done += 1
     return run
-
-
-def halving(op: np.ufunc, flat: Array, length: int, step: int) -> Array:
-    """Runs over pairs of rows, which each serve two windows: three passes in all.
-
-    Short rows or runs are left to `doubling`, whose passes are contiguous.
-    """
-    if length < 15 or step < 256 or flat.size % step:
-        return doubling(op, flat, length, step)
-    with short_rows():
-        return _halved(op, flat.reshape(-1, step), length).reshape(-1)
-
-
-def _halved(op: np.ufunc, rows: Array, length: int) -> Array:
-    if length < 5:
-        return doubling(op, rows, length, 1)
-    if length % 2 == 0:
-        runs = _halved(op, rows[:-1], length - 1)
-        return op(runs, rows[length - 1 :], out=runs)
-    checkpoint()
-    inner = _halved(op, op(rows[:-1:2], rows[1::2]), length // 2)
-    runs = np.empty_like(rows[length - 1 :])
-    even, odd = runs[::2], runs[1::2]
-    op(inner[: len(even)], rows[length - 1 :: 2], out=even)
-    op(inner[1 : 1 + len(odd)], rows[1 : len(runs) : 2], out=odd)
-    return runs
 
 
 def carrying(op: np.ufunc, flat: Array, length: int, step: int) -> Array:
@@ -80,7 +47,7 @@ def carrying(op: np.ufunc, flat: Array, length: int, step: int) -> Array:
 
 
 def reduce_flat(
-    op: np.ufunc, block: Array, window: Window, run: Run = halving
+    op: np.ufunc, block: Array, window: Window, run: Run = doubling
 ) -> Array:
     """`op` over every window, still flat. May share memory with `block`."""
     flat, steps = block.reshape(-1), window.steps(block.shape)
@@ -134,7 +101,9 @@ def integer_sums(block: Array, window: Window, source: DType) -> Array:
     flat = block.reshape(-1)
     for axis, step in enumerate(window.steps(block.shape)):
         dtype = sum_type(source, math.prod(window.shape[: axis + 1]))
-        flat = halving(np.add, flat.astype(dtype, copy=False), window.shape[axis], step)
+        flat = doubling(
+            np.add, flat.astype(dtype, copy=False), window.shape[axis], step
+        )
     return flat
 
 

@@ -8,7 +8,7 @@ steps over.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -31,8 +31,9 @@ class Window:
     def of(cls, mask: Array) -> "Window":
         return cls(mask.shape, None if mask.all() else mask)
 
-    @classmethod
-    def disk(cls, shape: Shape) -> "Window":
+    @staticmethod
+    @lru_cache(maxsize=2)
+    def disk(shape: Shape) -> "Window":
         """The ellipsoid through the centres of the box's outermost pixels."""
         offsets = np.ogrid[tuple(slice(-(n // 2), n // 2 + 1) for n in shape)]
         distance = sum(
@@ -40,7 +41,7 @@ class Window:
             for offset, n in zip(offsets, shape, strict=True)
         )
         # The slack keeps points such as (5, 12) on a circle of radius 13.
-        return cls.of(np.asarray(distance <= 1 + 1e-15))
+        return Window.of(np.asarray(distance <= 1 + 1e-15))
 
     @property
     def ndim(self) -> int:

@@ -100,11 +100,22 @@ def report(share: float) -> None:
 
 
 @contextmanager
-def stage(index: int, count: int) -> Iterator[None]:
-    """Count the progress inside as part `index` of `count`."""
+def stage(index: int, count: int, length: int = 1) -> Iterator[None]:
+    """Count the progress inside as `length` parts of `count`, from part `index`."""
     outer = _report.get()
-    with watch(outer and (lambda share: outer((index + share) / count))):
+    with _setting(
+        _report, outer and (lambda share: outer((index + share * length) / count))
+    ):
         yield
+
+
+def staged_map(work: Callable[[T], Any], items: Sequence[T]) -> list[Any]:
+    """`work` on each item in turn, as equal parts of the progress."""
+    results = []
+    for index, item in enumerate(items):
+        with stage(index, len(items)):
+            results.append(work(item))
+    return results
 
 
 def for_each(items: Sequence[T], work: Callable[[T], object]) -> None:

@@ -8,7 +8,6 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
-from dask.array.core import normalize_chunks
 from dask.array.overlap import ensure_minimum_chunksize, overlap
 
 from .._core.types import Array, Shape
@@ -18,8 +17,6 @@ from .plan import Plan
 from .runner import SLAB_SAMPLES, compute
 from .source import Region, View, common_part, extent, is_dask
 from .tiles import slab_shape
-
-Chunks = tuple[Shape, ...]
 
 
 def as_dask(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
@@ -41,20 +38,20 @@ def as_dask(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
     blocks: list[da.Array] = []
     if is_dask(frame.source):
         chunks = tuple(map(_wide_enough, frame.source.chunks, plan.margins))
-        depth = _depth(plan, chunks)
+        edges = [np.cumsum((0, *sizes)) for sizes in chunks]
+        depth = dict(enumerate(_depth(plan, edges)))
         edge = "periodic" if frame.mode == "wrap" else "none"
-        blocks = [overlap(frame.source.rechunk(chunks), dict(enumerate(depth)), edge)]
+        blocks = [overlap(frame.source.rechunk(chunks), depth, edge)]
         # The tasks get their values from `blocks` and must not carry the graph along.
         hollow = View(frame.shape, frame.dtype, _never_read)
-        plan = replace(plan, frame=replace(frame, source=hollow), statistics={})
+        plan = replace(plan, frame=replace(frame, source=hollow))
     else:
-        chunks = normalize_chunks(chunk or slab_shape(plan, SLAB_SAMPLES), frame.shape)
-        plan = replace(plan, statistics={})
+        sides = zip(plan.coverage, chunk or slab_shape(plan, SLAB_SAMPLES), strict=True)
+        edges = [np.r_[part.start : part.stop : n, part.stop] for part, n in sides]
 
-    edges = [np.cumsum((0, *sizes)) for sizes in chunks]
     covered = zip(edges, plan.coverage, strict=True)
     result = da.map_blocks(
-        _Task(plan, chunks, dtype),
+        _Task(replace(plan, statistics={}), edges, dtype),
         *blocks,
         statistics=statistics,
         chunks=tuple(
@@ -62,7 +59,7 @@ def as_dask(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
             for cuts, part in covered
         ),
         dtype=dtype,
-        meta=np.empty((0,) * len(chunks), dtype),
+        meta=np.empty((0,) * len(edges), dtype),
         name=f"spatial-filter-{token}",
     )
     # Cropping can empty the outermost chunks.
@@ -79,9 +76,10 @@ def _wide_enough(sizes: Shape, margin: int) -> Shape:
     return tuple(ensure_minimum_chunksize(max(margin, 1), sizes))
 
 
-def _depth(plan: Plan, chunks: Chunks) -> Shape:
-    sides = zip(plan.margins, chunks, strict=True)
-    return tuple(margin if len(sizes) > 1 else 0 for margin, sizes in sides)
+def _depth(plan: Plan, edges: list[Array]) -> Shape:
+    """The overlap per axis. An axis in one piece needs none."""
+    sides = zip(plan.margins, edges, strict=True)
+    return tuple(margin if len(cuts) > 2 else 0 for margin, cuts in sides)
 
 
 def _never_read(region: Region) -> Array:
@@ -89,10 +87,10 @@ def _never_read(region: Region) -> Array:
 
 
 class _Task:
-    def __init__(self, plan: Plan, chunks: Chunks, dtype: np.dtype[Any]) -> None:
+    def __init__(self, plan: Plan, edges: list[Array], dtype: np.dtype[Any]) -> None:
         self._plan, self._dtype = plan, dtype
-        self._depth = _depth(plan, chunks)
-        self._edges = [np.cumsum((0, *sizes)).tolist() for sizes in chunks]
+        self._depth = _depth(plan, edges)
+        self._edges = [cuts.tolist() for cuts in edges]
         self._token = uuid.uuid4().hex
 
     def __dask_tokenize__(self) -> str:

@@ -9,6 +9,10 @@ from .._core.types import Array, DType, Shape
 from .frame import Frame
 from .source import Region, Source, whole
 
+# A block that a few passes run over. It stays in the last-level cache, and is large
+# enough that threads rarely wait for the GIL.
+TILE_BYTES = 5 << 20
+
 # Samples needed before and after a pixel, per filtered axis.
 Reach = tuple[tuple[int, int], ...]
 # Measures something over the given regions of the source.
@@ -33,8 +37,9 @@ class Block(NamedTuple):
 class Output:
     dtype: DType
     name: str = ""
-    # "same" is in the image's units, "own" in others; the last two are categories.
-    role: Literal["same", "own", "mask", "direction"] = "same"
+    # "same" is in the image's units and "own" in others. The rest are categories:
+    # "sectors" are directions that have been turned into labels.
+    role: Literal["same", "own", "mask", "direction", "sectors"] = "same"
     # The value of a pixel that was not computed, where the image's own would mislead.
     blank: float | None = None
     # The values that the result spans, where that is known beforehand.
@@ -57,6 +62,8 @@ class Plan:
     uses_blas: bool = False
     # Keyed by the filter's option that can stand in for the statistic.
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
+    # Options that only steer a statistic, and so give way to its value.
+    steering: tuple[str, ...] = ()
     # Options that the filter chose at random, and that a replay needs.
     chosen: Mapping[str, Any] = field(default_factory=dict)
     # Turns the list of outputs into what the public function returns.

@@ -1,24 +1,29 @@
 """Computes a region of a plan's result: the request behind every tile and chunk."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
+import psutil
 
 from .._core.types import Array, cast, store
 from .borders import block_axes, fetch, read_block
-from .control import for_each, serial_blas, stage
+from .control import for_each, serial_blas, stage, staged_map
 from .plan import Block, Plan
 from .source import (
     Region,
     Source,
+    View,
+    chunk_shape,
     common_part,
     extent,
     is_lazy,
     read,
     relative,
+    shifted,
     split,
     with_part,
 )
@@ -39,6 +44,12 @@ def run(plan: Plan) -> list[Array]:
         return compute(plan, plan.coverage)
 
 
+def fits_in_memory(plan: Plan) -> bool:
+    """Whether the whole result would leave half of the free memory free."""
+    pixel = sum(output.dtype.itemsize for output in plan.outputs)
+    return bool(math.prod(plan.shape) * pixel <= psutil.virtual_memory().available / 2)
+
+
 def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Array]:
     """The outputs of a settled plan over `region`, in the source's coordinates.
 
@@ -51,6 +62,17 @@ def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Ar
 
     _visit(plan, region, source, work)
     return results
+
+
+def on_demand(plan: Plan, output: int) -> View:
+    """One output of a settled plan, computed whenever a region of it is read."""
+    start = [part.start for part in plan.coverage]
+    return View(
+        plan.shape,
+        plan.outputs[output].dtype,
+        lambda region: compute(plan, shifted(region, start))[output],
+        chunk_shape(plan.frame.source),
+    )
 
 
 def scan(
@@ -89,9 +111,7 @@ def _visit(
         return
     if is_lazy(source):
         slabs = list(split(region, slab_shape(plan, SLAB_SAMPLES)))
-        for index, slab in enumerate(slabs):
-            with stage(index, len(slabs)):
-                _visit(plan, slab, fetch(plan, slab), work)
+        staged_map(lambda slab: _visit(plan, slab, fetch(plan, slab), work), slabs)
         return
     tiles = list(split(region, tile_shape(plan, region)))
     with serial_blas if plan.uses_blas else nullcontext():
@@ -108,7 +128,7 @@ def _fill(plan: Plan, source: Source, tile: Region, outs: list[Array]) -> None:
     selected = None if plan.mask is None else read(plan.mask, tile)
     if inner != tile:
         for out, output in zip(outs, plan.outputs, strict=True):
-            if output.role in ("mask", "direction"):
+            if output.role not in ("same", "own"):
                 out[...] = output.blank
             else:
                 border = read(source, tile) if frame.mode == "keep" else frame.cval

@@ -3,7 +3,7 @@
 import itertools
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +42,13 @@ def common_part(region: Region, other: Region) -> Region:
     return tuple(
         slice(start, max(start, min(a.stop, b.stop)))
         for start, a, b in zip(starts, region, other, strict=True)
+    )
+
+
+def shifted(region: Region, offset: Iterable[int]) -> Region:
+    return tuple(
+        slice(part.start + by, part.stop + by)
+        for part, by in zip(region, offset, strict=True)
     )
 
 
@@ -123,7 +130,7 @@ def _compute(array: Any) -> Array:
     """Compute a small dask array, possibly from inside a task."""
     distributed = sys.modules.get("distributed")
     if distributed is None or not distributed.futures_of(array):
-        return np.asarray(array.compute(scheduler="synchronous"))
+        return np.asarray(array.compute(scheduler="synchronous", callbacks=()))
     try:
         distributed.get_worker()
     except ValueError:

@@ -9,20 +9,19 @@ from .plan import Plan
 from .source import Region, chunk_shape, extent
 
 # Rows are copied as a whole, so tiles are cut this much wider than high.
-_WIDTH_BIAS = 4
+_WIDTH_BIAS = 16
 # About one cache line of the axis along which memory runs.
 _INTERLEAVED = 16
 
 
 def tile_shape(plan: Plan, region: Region) -> Shape:
     """Shrink the axis that wastes least on margins until a block is small enough."""
-    sides, axes = extent(region), plan.frame.axes
+    shape, axes = list(extent(region)), plan.frame.axes
     halos = [2 * margin for margin in plan.margins]
     # A tile narrower than its margins would mostly repeat its neighbours' work.
     least = [max(halo, 1) for halo in halos]
     if (axis := _interleaved_axis(plan)) is not None:
         least[axis] = _INTERLEAVED
-    shape = list(sides)
     samples = plan.tile_samples() if callable(plan.tile_samples) else plan.tile_samples
 
     def gain(axis: int) -> float:
@@ -36,9 +35,8 @@ def tile_shape(plan: Plan, region: Region) -> Shape:
         if not cuttable:
             break
         axis = max(cuttable, key=gain)
-        # Pieces of equal size leave no sliver at the end.
-        pieces = -(-sides[axis] // max(least[axis], shape[axis] * 7 // 8))
-        shape[axis] = -(-sides[axis] // pieces)
+        # Halving leaves no sliver at the end, and an even share for each thread.
+        shape[axis] = max(least[axis], -(-shape[axis] // 2))
     return tuple(shape)
 
 

@@ -44,7 +44,8 @@ def threshold_mean(
     size: Size = 3,
     *,
     threshold: Annotated[
-        float, Hint(suggest=lambda sample: float(f"{2 * estimate_noise(sample):.2g}"))
+        float,
+        Hint(suggest=lambda sample, _: float(f"{2 * estimate_noise(sample):.2g}")),
     ],
     **shared: Unpack[Shared],
 ) -> Plan:

@@ -9,7 +9,7 @@ from .._core.linear import Weights, weighted_sum
 from .._core.types import wide_float
 from .._engine import checks
 from .._engine.frame import Shared
-from .._engine.plan import Output, Plan
+from .._engine.plan import TILE_BYTES, Output, Plan
 from .declaration import Hint, declare
 from .windows import centred, frame_for, sides_text
 
@@ -99,6 +99,6 @@ def _plan(image: Any, kernel: Any, normalize: bool, flip: bool, shared: Shared) 
         (Output(frame.float_type, role="same" if is_average else "own"),),
         reach,
         wide_float(source),
-        tile_samples=(1 << 20) // weights.copies,
+        tile_samples=TILE_BYTES // 4 // weights.copies,
         uses_blas=True,
     )

@@ -8,7 +8,7 @@ import inspect
 import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, wraps
 from typing import Annotated, Any, Literal, ParamSpec
 
@@ -37,8 +37,8 @@ class Hint:
     main: bool = False
     # The span of its slider. Larger values can still be typed.
     slider: tuple[float, float] | None = None
-    # The widget's starting value, from a grey sample of the image.
-    suggest: Callable[[Array], Any] | None = None
+    # The widget's starting value, from a sample of the image and the other options.
+    suggest: Callable[[Array, Mapping[str, Any]], Any] | None = None
 
 
 Size = Annotated[int | Sequence[int], Hint("size")]
@@ -85,6 +85,10 @@ class Option:
     hint: Hint
 
     @property
+    def is_length(self) -> bool:
+        return self.kind in ("size", "sigma")
+
+    @property
     def is_required(self) -> bool:
         return self.default is inspect.Parameter.empty
 
@@ -106,7 +110,9 @@ class Filter:
     signature: inspect.Signature
     doc: str
     has_window: bool
-    companions: Mapping[str, Companion] = field(default_factory=dict)
+    # The place of each result by its name, if there are several.
+    outputs: Mapping[str, int]
+    companions: Mapping[str, Companion]
 
     @property
     def summary(self) -> str:
@@ -158,14 +164,23 @@ def evaluate(plan: Plan) -> Any:
 
 
 def declare(
-    *, has_window: bool = True, **companions: Companion
+    *,
+    has_window: bool = True,
+    outputs: Mapping[str, int] | None = None,
+    **companions: Companion,
 ) -> Callable[[Callable[P, Plan]], Callable[P, Any]]:
     """Register a function that makes a plan, and give the function that runs it."""
 
     def register(make_plan: Callable[P, Plan]) -> Callable[P, Any]:
         signature, doc = _with_shared_options(make_plan)
         declared = Filter(
-            make_plan.__name__, make_plan, signature, doc, has_window, companions
+            make_plan.__name__,
+            make_plan,
+            signature,
+            doc,
+            has_window,
+            outputs or {},
+            companions,
         )
         FILTERS[declared.name] = declared
 

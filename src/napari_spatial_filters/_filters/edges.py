@@ -1,6 +1,6 @@
 """Sobel derivatives, magnitude and direction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple, Unpack
 
@@ -12,7 +12,7 @@ from .._core.types import FLOAT32, Array, DType, cast, exact_float, wide_float
 from .._core.window import Window
 from .._engine import checks
 from .._engine.frame import Frame, Shared
-from .._engine.plan import Block, Output, Plan, reach_of
+from .._engine.plan import TILE_BYTES, Block, Output, Plan, reach_of
 from .._engine.runner import scan
 from .._engine.source import Region, without_axis
 from .declaration import Companion, Hint, declare
@@ -20,6 +20,7 @@ from .noise import estimate_noise
 
 Spacing = Annotated[float | Sequence[float] | None, Hint("spacing")]
 
+_AXIS_NAMES = {"x": -1, "y": -2, "z": -3, "4th": -4, "5th": -5}
 _LUMINANCE = 0.2125, 0.7154, 0.0721
 
 
@@ -56,7 +57,7 @@ class _Slopes:
         return slopes
 
 
-@declare()
+@declare(outputs=_AXIS_NAMES)
 def gradient(
     image: ArrayLike, *, spacing: Spacing = None, **shared: Unpack[Shared]
 ) -> Plan:
@@ -77,7 +78,9 @@ def gradient(
     """
     frame = Frame.of(image, checks.how_many(spacing), **shared)
     slopes = _Slopes(frame, spacing, frame.float_type)
-    names = "zyx"[-frame.ndim :] if frame.ndim <= 3 else map(str, frame.axes)
+    if frame.ndim > len(_AXIS_NAMES):
+        raise ValueError(checks.refusal("axes", frame.axes, "at most 5 for a gradient"))
+    names = list(_AXIS_NAMES)[: frame.ndim][::-1]
     return Plan(
         frame,
         "gradient",
@@ -91,24 +94,26 @@ def gradient(
     )
 
 
-def _above_noise(sample: Array) -> float:
+def _above_noise(sample: Array, options: Mapping[str, Any]) -> float:
     """A threshold that about one pixel of pure noise in 3,000 passes."""
     raw = sobel(sample, normalize=None).magnitude
     peak = raw.max(initial=0, where=np.isfinite(raw)) or 1
     # Each derivative has √12 times the noise of a pixel.
-    return float(
-        np.clip(round(4 * 12**0.5 * estimate_noise(sample) * 255 / peak), 20, 160)
-    )
+    level = np.clip(4 * 12**0.5 * estimate_noise(sample), 0.08 * peak, 0.6 * peak)
+    if (scale := options.get("normalize")) is not None:
+        level *= 255 / (peak if scale == "max" else scale)
+    return float(f"{level:.2g}")
 
 
 @declare(
+    outputs={"magnitude": 0, "direction": 1},
     vectors=Companion(
         "gradient",
         "Add arrows",
         "Also add the gradient as a Vectors layer, thinned to the strongest edge in "
         "each cell of a grid.",
         as_vectors=True,
-    )
+    ),
 )
 def sobel(
     image: ArrayLike,
@@ -195,7 +200,7 @@ def sobel(
         ),
         reach_of(slopes.window.shape),
         slopes.block_type,
-        tile_samples=(1 << 21) // slopes.block_type.itemsize,
+        tile_samples=TILE_BYTES // 2 // slopes.block_type.itemsize,
         pack=SobelResult._make,
     )
     return replace(
@@ -203,7 +208,7 @@ def sobel(
     )
 
 
-def _luminance(colours: Array, axis: int) -> Array:
+def luminance(colours: Array, axis: int) -> Array:
     channels = np.moveaxis(colours, axis, 0).astype(np.float64)
     if len(channels) < 3:
         return channels[0]
@@ -224,15 +229,11 @@ def _in_grey(frame: Frame) -> Frame:
         )
     return replace(
         frame,
-        source=without_axis(frame.source, axis, _luminance, np.dtype(np.float64)),
+        source=without_axis(frame.source, axis, luminance, np.dtype(np.float64)),
         axes=tuple(other - (other > axis) for other in frame.axes),
         channel_axis=None,
         has_alpha=False,
     )
-
-
-def sector_labels(direction: Array) -> Array:
-    return np.where(direction == 0, 8, direction.clip(0)).astype(np.uint8)
 
 
 @declare(has_window=False)
@@ -259,9 +260,11 @@ def direction_labels(direction: ArrayLike) -> Plan:
         low, high = block.data.min(), block.data.max()
         if low < -1 or high > 7:
             raise ValueError(f"direction must be from -1 to 7, got {low} to {high}")
-        return sector_labels(block.data)
+        sectors = block.data.astype(np.int8, copy=False)
+        labels = (sectors - 1 & 7) + 1
+        return (labels * (sectors >= 0)).view(np.uint8)
 
-    output = Output(np.dtype(np.uint8), role="mask", blank=0)
+    output = Output(np.dtype(np.uint8), role="sectors", blank=0)
     return Plan(
         frame, "labels", label, (output,), reach_of((1,) * frame.ndim), frame.dtype
     )

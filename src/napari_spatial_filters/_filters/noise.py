@@ -1,6 +1,7 @@
 """Estimating, removing and adding noise."""
 
 import secrets
+from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, Any, Literal, Unpack
 
@@ -107,7 +108,9 @@ def denoise(
     )
 
 
-def _visible_amount(sample: Array) -> float:
+def _visible_amount(sample: Array, options: Mapping[str, Any]) -> float:
+    if options["kind"] == "salt_pepper":
+        return 0.05
     finite = sample[np.isfinite(sample)].astype(float)
     return float(f"{np.ptp(finite) / 20:.1g}") if finite.size else 0.0
 
@@ -118,7 +121,7 @@ def add_noise(
     kind: Literal["gaussian", "salt_pepper"] = "gaussian",
     *,
     amount: Annotated[float, Hint(suggest=_visible_amount)],
-    seed: Annotated[int | None, Hint(suggest=lambda sample: 0)] = None,
+    seed: Annotated[int | None, Hint(suggest=lambda *_: 0)] = None,
     value_range: Pair = None,
     **shared: Unpack[Shared],
 ) -> Plan:

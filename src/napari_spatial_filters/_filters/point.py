@@ -149,4 +149,5 @@ def rescale(
         return stretched
 
     output = Output(dtype, role="own", limits=(min(start, end), max(start, end)))
-    return _curve_plan(frame, "rescale", curve, output, statistics)
+    plan = _curve_plan(frame, "rescale", curve, output, statistics)
+    return replace(plan, steering=("percentiles",))

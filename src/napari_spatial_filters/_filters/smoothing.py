@@ -16,7 +16,7 @@ from .._core.types import FLOAT32, Array, DType, exact_float, wide_float
 from .._core.window import Window
 from .._engine import checks
 from .._engine.frame import Frame, Shared
-from .._engine.plan import Block, Output, Plan, reach_of
+from .._engine.plan import TILE_BYTES, Block, Output, Plan, reach_of
 from .declaration import Hint, Sigma, Size, declare
 from .windows import Footprint, gaussian_factors, windowed
 
@@ -65,7 +65,7 @@ def mean(
     frame, window, reach, text = windowed(image, size, footprint, shared)
     source, dtype = frame.sample_type, frame.kept_type
     _check_mean_method(method, source, window)
-    block_type = means.block_type(source, window)
+    block_type = means.block_type(source, dtype, window, method)
     return Plan(
         frame,
         f"mean {text}",
@@ -75,7 +75,7 @@ def mean(
         (_average(frame),),
         reach,
         block_type,
-        tile_samples=1 << 19,
+        tile_samples=TILE_BYTES // max(block_type.itemsize, 4),
     )
 
 
@@ -149,7 +149,7 @@ def gaussian(
         (_average(frame),),
         reach_of(weights.window.shape),
         source if is_long_integer else work,
-        tile_samples=(1 << 21) // work.itemsize,
+        tile_samples=TILE_BYTES // work.itemsize,
         uses_blas=True,
     )
 

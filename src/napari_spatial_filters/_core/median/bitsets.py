@@ -6,12 +6,13 @@ cumulative, 64 bins at a time.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..interrupt import checkpoint
-from ..reduce import short_rows
 from ..types import Array, Shape
 from ..window import Window
 from .order import sort_order
@@ -50,6 +51,16 @@ def bitsets(block: Array, window: Window, rank: Array | int) -> Array:
     return image.reshape(planes, down * sides[0], -1)[:, : shape[1], : shape[2]]
 
 
+@contextmanager
+def _short_rows() -> Iterator[None]:
+    """NumPy copies rows that are shorter than its buffer, at thrice the cost."""
+    usual = np.setbufsize(16)
+    try:
+        yield
+    finally:
+        np.setbufsize(usual)
+
+
 def _patches(block: Array, sides: Shape, window: Shape) -> Array:
     """The samples that each `sides` of pixels need: (planes, down, across, *samples)."""
     spans = [side + n - 1 for side, n in zip(sides, window, strict=True)]
@@ -82,7 +93,7 @@ def _select(rows: Array, columns: Array, rank: Array | int) -> Array:
     pixels = math.prod(shape)
     counts = np.empty((words, pixels), np.uint8)
     batch = max(1, _BATCH // pixels)
-    with short_rows():
+    with _short_rows():
         for first in range(0, words, batch):
             checkpoint()
             some = slice(first, first + batch)

@@ -30,12 +30,43 @@ def _wiring(shape: Shape, mask: bytes) -> Wiring:
 
 def network(block: Array, window: Window, rank: Array | int) -> Array:
     """The network is wired for the middle rank; quickselect does the others."""
-    result = _run(block, window, wiring_for(window))
+    if window.shape == (3, 3) and window.mask is None:
+        result = window.unflatten(_three_by_three(block), block.shape)
+    else:
+        result = _run(block, window, wiring_for(window))
     if isinstance(rank, np.ndarray):
         other = rank != window.count // 2
         starts = corners(window, block.shape)[other]
         result[other] = quickselect_at(block, window, starts, rank[other])
     return result
+
+
+def _three_by_three(block: Array) -> Array:
+    """The commonest window, wired by hand to need few arrays: twice as fast.
+
+    With each column sorted, it is the median of the greatest low, the middle middle
+    and the least high.
+    """
+    least, most = np.minimum, np.maximum
+    flat, row = block.reshape(-1), block.shape[-1]
+    above, here, below = flat[: -2 * row], flat[row:-row], flat[2 * row :]
+    low, high = least(above, here), most(above, here)
+    middle = least(high, below)
+    most(low, middle, out=middle)
+    least(low, below, out=low)
+    most(high, below, out=high)
+
+    lows = most(low[:-2], low[1:-1])
+    most(lows, low[2:], out=lows)
+    highs = least(high[:-2], high[1:-1], out=low[:-2])
+    least(highs, high[2:], out=highs)
+    middles = most(middle[:-2], middle[1:-1], out=high[:-2])
+    least(middles, middle[2:], out=middles)
+    most(middles, least(middle[:-2], middle[1:-1]), out=middles)
+
+    lower = least(lows, highs, out=middle[:-2])
+    most(lows, highs, out=lows)
+    return most(lower, least(lows, middles, out=lows), out=lower)
 
 
 def _run(block: Array, window: Window, wiring: Wiring) -> Array:
@@ -63,7 +94,9 @@ def _run(block: Array, window: Window, wiring: Wiring) -> Array:
 
     for array, (op, (a, a_shift), (b, b_shift)), finished in wiring.program:
         first, second = arrays[a][distance(a_shift) :], arrays[b][distance(b_shift) :]
-        arrays[array] = op(first[: len(second)], second[: len(first)])
+        first, second = first[: len(second)], second[: len(first)]
+        spare = first if a in finished else second if b in finished else None
+        arrays[array] = op(first, second, out=None if a == b else spare)
         for done in finished:
             del arrays[done]
         if not array % 64:

@@ -32,7 +32,7 @@ def choose(method: str, window: Window, dtype: DType, pixels: int) -> Algorithm:
         return Algorithm(sort, (1 << 24) // (window.count * dtype.itemsize + 32))
     if method == "auto" and _network_wins(window, dtype, pixels):
         wiring = wiring_for(window)
-        array_bytes = min(1 << 19, (1 << 25) // (wiring.most_alive + 2 * wiring.period))
+        array_bytes = min(5 << 18, (1 << 25) // (wiring.most_alive + 2 * wiring.period))
         return Algorithm(network, array_bytes * wiring.period // dtype.itemsize)
     if pixels * window.count >= _WORTH_COMPILING:
         sliding.prepare()

@@ -1,0 +1,1 @@
+src/napari_spatial_filters/napari.yaml

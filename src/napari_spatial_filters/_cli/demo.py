@@ -1,0 +1,59 @@
+"""`spatial-filters demo`."""
+
+import os
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from .. import denoise, direction_labels, median, sobel
+from .._files import images
+from .._files.picture import Picture
+from .._layers.compass import COLOURS
+from .._samples import salt_and_pepper
+
+_PLUGIN = "napari-spatial-filters"
+
+
+def _obstacle() -> str | None:
+    has_screen = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if sys.platform not in ("darwin", "win32") and not has_screen:
+        return "There is no display"
+    if not any(map(find_spec, ("PyQt6", "PySide6", "PyQt5"))):
+        return "There is no Qt binding (pip install 'napari[pyqt6]' adds one)"
+    return None
+
+
+def demo(folder: Path) -> int:
+    if obstacle := _obstacle():
+        _write_pictures(folder)
+        print(f"{obstacle}, so the pictures are in {folder.absolute()}")
+        return 0
+    import napari
+
+    from .._layers.console import apply
+
+    viewer = napari.Viewer()
+    viewer.open_sample(_PLUGIN, "salt_and_pepper")
+    viewer.window.add_plugin_dock_widget(_PLUGIN, "Median")
+    apply(viewer, "median")
+    viewer.canvas.grid.enabled = True
+    viewer.reset_view()
+    napari.run()
+    return 0
+
+
+def _write_pictures(folder: Path) -> None:
+    noisy = salt_and_pepper()[0][0]
+    cleaned = median(noisy)
+    magnitude, direction = sobel(denoise(cleaned), threshold=25, dtype="uint8")
+    palette = np.rint(255 * np.array([(0, 0, 0), *COLOURS.values()])).astype(np.uint8)
+    pictures = {
+        "1-noisy.png": Picture(noisy),
+        "2-median.png": Picture(cleaned),
+        "3-sobel-magnitude.png": Picture(magnitude),
+        "4-sobel-direction.png": Picture(palette[direction_labels(direction)], "YXS"),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    images.write({folder / name: picture for name, picture in pictures.items()})

@@ -1,0 +1,104 @@
+"""A filter's options as command-line flags."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+from .. import kernels
+from .._files.kernel_text import parse_kernel, read_kernel
+from .._filters.declaration import Filter, Option
+
+_LISTS = {"size": int, "axes": int, "sigma": float, "spacing": float, "pair": float}
+_SINGLES = {"number": float, "integer": int}
+_FORMS = {
+    "kernel": f"A text file, rows such as '1 2 1; 2 4 2; 1 2 1', or one of: {', '.join(kernels.PRESETS)}.",
+    "footprint": "box, disk, or a text file of 0s and 1s.",
+    "level": "max, a number, or none.",
+    "axes": "Negative axes count from the end and skip the channels.",
+}
+
+
+def add_flags(parser: argparse.ArgumentParser, declared: Filter) -> None:
+    group = parser.add_argument_group("filter options")
+    for option in declared.options.values():
+        details: dict[str, Any] = {}
+        if option.kind == "flag":
+            details["action"] = "store_true"
+        elif option.kind == "choice":
+            details["choices"] = option.choices
+        elif option.kind in _LISTS:
+            details |= {"nargs": "+", "metavar": "N"}
+        else:
+            details |= {"type": _SINGLES.get(option.kind, str), "metavar": "VALUE"}
+        text = f"{option.doc} {_FORMS.get(option.kind, '')}"
+        if (
+            not option.is_required
+            and option.default is not None
+            and option.kind != "flag"
+        ):
+            text += f" Default: {option.default}."
+        group.add_argument(
+            _flag(option),
+            dest=f"option_{option.name}",
+            required=option.is_required,
+            default=argparse.SUPPRESS,
+            help=text.replace("%", "%%"),
+            **details,
+        )
+
+
+def options_from(arguments: argparse.Namespace, declared: Filter) -> dict[str, Any]:
+    options = {}
+    for option in declared.options.values():
+        if (given := getattr(arguments, f"option_{option.name}", None)) is not None:
+            try:
+                options[option.name] = _value(option, given)
+            except (OSError, ValueError) as error:
+                raise ValueError(f"{_flag(option)}: {error}") from None
+    return options
+
+
+def _flag(option: Option) -> str:
+    return "--" + option.name.replace("_", "-")
+
+
+def _value(option: Option, given: Any) -> Any:
+    if option.kind in _LISTS:
+        is_whole = _LISTS[option.kind] is int
+        words = re.split("[ ,x×]+" if is_whole else " ", " ".join(given))
+        if not is_whole and len(words) == 1 and "," in words[0]:
+            words = _split_unless_decimal(words[0], option)
+        try:
+            values = [_LISTS[option.kind](word) for word in words]
+        except ValueError:
+            kind = "whole numbers" if is_whole else "numbers"
+            raise ValueError(f"expected {kind}, got {' '.join(given)!r}") from None
+        return values[0] if len(values) == 1 and option.kind != "axes" else values
+    if option.kind == "level":
+        return (
+            None
+            if given.lower() == "none"
+            else given
+            if given == "max"
+            else float(given)
+        )
+    if option.kind == "footprint" and given not in ("box", "disk"):
+        return read_kernel(given)
+    if option.kind == "kernel":
+        if given in kernels.PRESETS:
+            return kernels.preset(given)
+        is_rows = (
+            re.fullmatch(r"[-+\d\s.,;/e]+", given) and not Path(given[:200]).exists()
+        )
+        return parse_kernel(given.replace(";", "\n")) if is_rows else read_kernel(given)
+    return given
+
+
+def _split_unless_decimal(word: str, option: Option) -> list[str]:
+    if option.kind != "pair" and re.fullmatch(r"\d+,\d+", word):
+        raise ValueError(
+            f"{word!r} is ambiguous; write {word.replace(',', '.')} "
+            f"or {word.replace(',', ' ')}"
+        )
+    return word.split(",")

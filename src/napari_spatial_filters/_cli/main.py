@@ -1,0 +1,214 @@
+"""The commands, their messages and their exit codes."""
+
+import argparse
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from .._engine.control import watch
+from .._files import images
+from .._filters.declaration import FILTERS
+from .._recipes.batch import Batch, find_images, into_folder, tally
+from .._recipes.recipe import Recipe
+from .._recipes.step import Step
+from .._version import __version__
+from .flags import add_flags, options_from
+
+_EPILOG = """\
+examples:
+  spatial-filters median in.tif -o out.tif --size 5
+  spatial-filters gaussian big.zarr -o smooth.zarr --sigma 1 2 2
+  spatial-filters run recipe.json images/ -o filtered/
+
+formats: TIFF (ImageJ and OME too), PNG, JPEG, BMP, GIF, .npy, zarr and OME-Zarr
+
+exit codes: 0 all done, 1 a file failed, 2 refused before any work, 130 interrupted
+"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="spatial-filters",
+        description="Filter image files. See 'spatial-filters COMMAND --help' for options.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    for declared in sorted(FILTERS.values(), key=lambda declared: declared.name):
+        name, text = declared.name.replace("_", "-"), declared.summary
+        aliases = [declared.name] * (name != declared.name)
+        command = commands.add_parser(
+            name, aliases=aliases, help=text, description=text
+        )
+        if declared.outputs:
+            command.epilog = (
+                "Further results are written beside the output, with their name added, "
+                "as in out_direction.tif. Directions are labels: 0 for none, and 1 to 8 "
+                "for 45° to 360°."
+            )
+        _add_file_arguments(command, "a file for one input, or a folder")
+        add_flags(command, declared)
+
+    text = "Run a saved recipe on files or folders."
+    command = commands.add_parser("run", help=text, description=text)
+    command.add_argument("recipe", type=Path, help="a JSON file from the Recipe widget")
+    _add_file_arguments(command, "the folder for the results, which keep their names")
+
+    text = "Open napari on a sample, or write pictures if there is no display."
+    command = commands.add_parser("demo", help=text, description=text)
+    command.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("demo-output"),
+        help="the folder for pictures",
+    )
+    return parser
+
+
+def _add_file_arguments(command: argparse.ArgumentParser, output_help: str) -> None:
+    add = command.add_argument
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="an image, or a folder of them",
+    )
+    add("-o", "--output", required=True, help=output_help)
+    formats = [suffix[1:] for suffix in images.FORMATS]
+    add(
+        "--format",
+        choices=formats,
+        metavar="SUFFIX",
+        help="of results in a folder, such as tif",
+    )
+    existing = command.add_mutually_exclusive_group()
+    for flag, value, text in [
+        ("--overwrite", "overwrite", "replace outputs that exist"),
+        ("--skip-existing", "skip", "leave outputs that exist, to resume a run"),
+    ]:
+        existing.add_argument(
+            flag, dest="existing", action="store_const", const=value, help=text
+        )
+    add("--threads", type=int, metavar="N", help="by default one per core, up to 8")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="compute on this dask.distributed cluster",
+    )
+    add("-q", "--quiet", action="store_true", help="print only problems")
+
+
+def _say(text: str) -> None:
+    tqdm.write(text, sys.stderr)
+
+
+def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
+    if arguments.command == "run":
+        steps = Recipe.load(arguments.recipe).steps
+    else:
+        declared = FILTERS[arguments.command.replace("-", "_")]
+        steps = (Step.of(declared.name, options_from(arguments, declared)),)
+
+    sources, output = find_images(arguments.inputs), Path(arguments.output)
+    is_folder = (
+        arguments.output.endswith(("/", "\\")) or output.is_dir() or not output.suffix
+    )
+    if (
+        images.is_zarr(output)
+        or not (is_folder or arguments.command == "run")
+        or images.split_name(output)[1]
+    ):
+        if len(sources) > 1:
+            raise ValueError(
+                f"{len(sources)} inputs need a folder as output, got {output}"
+            )
+        images.check_writable(output)
+        pairs = [(sources[0], output)]
+    else:
+        pairs = into_folder(
+            sources, output, arguments.format and f".{arguments.format}"
+        )
+    client = arguments.scheduler and stack.enter_context(_connect(arguments.scheduler))
+    batch = Batch(steps, pairs, arguments.existing or "refuse", client)
+    pairs[0][1].parent.mkdir(parents=True, exist_ok=True)
+    return batch
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            "--scheduler needs dask.distributed: pip install distributed"
+        ) from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except OSError as error:
+        raise ValueError(f"no dask scheduler answers at {address}: {error}") from None
+
+
+def _run(batch: Batch, is_quiet: bool) -> int:
+    outcomes = []
+    form = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with (
+        tqdm(total=1000, bar_format=form, leave=False, disable=is_quiet or None) as bar,
+        watch(lambda share: bar.update(int(1000 * share) - bar.n)),
+    ):
+        for outcome in batch.run(lambda source: bar.set_description_str(source.name)):
+            if outcome.problem:
+                _say(f"error: {outcome.source}: {outcome.problem}")
+            elif not is_quiet:
+                written = ", ".join(map(str, outcome.written)) or "exists, skipped"
+                tqdm.write(f"{outcome.source} -> {written}")
+            outcomes.append(outcome)
+    has_failed = any(outcome.problem for outcome in outcomes)
+    if len(outcomes) > 1 and (has_failed or not is_quiet):
+        _say(tally(outcomes))
+    return 1 if has_failed else 0
+
+
+@contextmanager
+def _as_a_command() -> Iterator[None]:
+    """Warnings as plain lines, and a polite kill that cleans up as Ctrl-C does."""
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("default", category=UserWarning)
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        if threading.current_thread() is threading.main_thread():
+            usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, usual)
+        yield
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        # The help has σ and ×, which a legacy code page may lack.
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    arguments = _parser().parse_args(argv)
+    if arguments.command == "demo":
+        from .demo import demo
+
+        return demo(arguments.output)
+    try:
+        with _as_a_command(), ExitStack() as stack:
+            try:
+                stack.enter_context(watch(threads=arguments.threads))
+                batch = _batch(arguments, stack)
+            except (OSError, TypeError, ValueError) as error:
+                _say(f"error: {error}")
+                return 2
+            return _run(batch, arguments.quiet)
+    except KeyboardInterrupt:
+        _say("interrupted; --skip-existing resumes")
+        return 130

@@ -1,0 +1,44 @@
+"""Thins a gradient to a readable field of arrows."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core.types import Array
+
+_MOST_ACROSS = 48
+_MOST_IN_ALL = 100_000
+
+
+def thinned(
+    gy: Array, gx: Array, is_edge: Array, axes: Sequence[int]
+) -> tuple[Array, int]:
+    """The strongest edge in each cell of a grid, as napari's vectors, and the cell's side.
+
+    The arrows lie in the plane of `axes`. The longest is as long as a cell.
+    """
+    strength = np.where(is_edge, np.hypot(gy, gx), 0)
+    strength[~np.isfinite(strength)] = 0
+    planes = np.moveaxis(strength, axes, (-2, -1))
+    *others, height, width = planes.shape
+    cell = math.ceil(
+        max(4, max(height, width) / _MOST_ACROSS, (planes.size / _MOST_IN_ALL) ** 0.5)
+    )
+    padding = [(0, 0)] * len(others) + [(0, -height % cell), (0, -width % cell)]
+    cells = np.pad(planes, padding).reshape(*others, -(-height // cell), cell, -1, cell)
+    cells = cells.swapaxes(-3, -2)
+    cells = cells.reshape(*cells.shape[:-2], -1)
+
+    *plane, row, column = found = np.nonzero(cells.max(axis=-1))
+    down, across = np.divmod(cells.argmax(axis=-1)[found], cell)
+    order = [axis for axis in range(strength.ndim) if axis not in axes] + list(axes)
+    vectors = np.zeros((len(row), 2, strength.ndim))
+    vectors[:, 0, order] = np.transpose(
+        [*plane, row * cell + down, column * cell + across]
+    )
+    pixels = tuple(vectors[:, 0].astype(np.intp).T)
+    vectors[:, 1, list(axes)] = (
+        np.c_[gy[pixels], gx[pixels]] * cell / (strength.max() or 1)
+    )
+    return vectors, cell

@@ -1,0 +1,153 @@
+"""Runs alternatives on one plane, scores them and shows them in napari's grid."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.types import Array
+from .._engine.control import stage
+from .._engine.frame import MODES
+from .._engine.source import Region, Source, read
+from .._filters.windows import gaussian_factors
+from .._recipes.step import Step
+from .geometry import Shown
+from .job import Job
+from .snapshot import Snapshot
+from .styling import LayerData
+from .viewing import add_layers, remove_layers
+
+KINDS = ("mean", "Gaussian", "median", "Gaussian then mean", "denoise")
+
+
+class Alternative(NamedTuple):
+    caption: str
+    steps: list[Step]
+    # The weights along one axis, if it is linear.
+    profile: Array | None = None
+
+
+class Score(NamedTuple):
+    alternative: Alternative
+    layer: LayerData
+    seconds: float
+    psnr: float
+    ssim: float
+
+
+ORIGINAL = Alternative("original", [Step.of("median", {"size": 1})])
+
+
+def matched_sigma(size: int) -> float:
+    """The σ of a box that is `size` wide."""
+    return math.sqrt((size * size - 1) / 12)
+
+
+def alternative(kind: str, size: int, sigma: float | None = None) -> Alternative:
+    """`sigma` defaults to the one that matches `size`."""
+    sigma = matched_sigma(size) if sigma is None else sigma
+    box, (bell,) = np.full(size, 1 / size), gaussian_factors(sigma, None, 3, "point", 1)
+    mean, gaussian = (
+        Step.of("mean", {"size": size}),
+        Step.of("gaussian", {"sigma": sigma}),
+    )
+    if kind == "mean":
+        return Alternative(f"mean {size}", [mean], box)
+    if kind == "Gaussian":
+        return Alternative(f"Gaussian σ {sigma:.3g}", [gaussian], bell)
+    if kind == "Gaussian then mean":
+        return Alternative(
+            f"Gaussian, mean {size}", [gaussian, mean], np.convolve(bell, box)
+        )
+    return Alternative(f"{kind} {size}", [Step.of(kind, {"size": size})])
+
+
+def borders(base: Alternative) -> list[Alternative]:
+    return [
+        Alternative(mode, [step.changed(mode=mode) for step in base.steps])
+        for mode in MODES
+    ]
+
+
+def compare(
+    source: Snapshot,
+    shown: Shown,
+    axes: Sequence[int],
+    alternatives: Sequence[Alternative],
+    reference: Source | None,
+) -> list[Score]:
+    """`reference` is the clean image at the level that is shown."""
+    scores = []
+    for index, each in enumerate(alternatives):
+        job = Job(source, [step.changed(axes=axes) for step in each.steps])
+        with stage(index, len(alternatives)):
+            start = time.perf_counter()
+            result = job.part(shown)
+            seconds = time.perf_counter() - start
+        for layer in result.layers:
+            named = layer._replace(arguments=layer.arguments | {"name": each.caption})
+            quality = _quality(
+                layer.data, reference, result.region, "S" in source.layout.letters
+            )
+            scores.append(Score(each, named, seconds, *quality))
+    return scores
+
+
+def _quality(
+    image: Array, reference: Source | None, region: Region, is_rgb: bool
+) -> tuple[float, float]:
+    """PSNR and SSIM, or NaN where they have no meaning."""
+    from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+
+    if reference is None:
+        return math.nan, math.nan
+    clean = read(reference, region)
+    span = 255 if clean.dtype == np.uint8 else float(clean.max()) - float(clean.min())
+    if not (math.isfinite(span) and span):
+        return math.nan, math.nan
+    clean, image = (
+        np.squeeze(a[..., :3] if is_rgb else a).astype(float) for a in (clean, image)
+    )
+    with np.errstate(all="ignore"):
+        psnr = peak_signal_noise_ratio(clean, image, data_range=span)
+        if clean.ndim < 2 + is_rgb or min(clean.shape[:2]) < 7:
+            return psnr, math.nan
+        colour = -1 if is_rgb else None
+        return psnr, structural_similarity(
+            clean, image, data_range=span, channel_axis=colour
+        )
+
+
+class Gallery:
+    """Captioned layers side by side, in place of the viewer's own until `close`."""
+
+    def __init__(self, viewer: Any, results: Sequence[LayerData]) -> None:
+        self._viewer, grid, camera = viewer, viewer.canvas.grid, viewer.scene.camera
+        self._before = [
+            (viewer.dims, "ndisplay", viewer.dims.ndisplay),
+            *((layer, "visible", True) for layer in viewer.layers if layer.visible),
+            *(
+                (grid, name, getattr(grid, name))
+                for name in ("enabled", "shape", "stride", "spacing")
+            ),
+            *(
+                (camera, name, getattr(camera, name))
+                for name in ("center", "zoom", "angles")
+            ),
+        ]
+        for layer in viewer.layers:
+            layer.visible = False
+        viewer.dims.ndisplay = 2
+        self._layers = add_layers(viewer, results, scratch=True)
+        for layer in self._layers:
+            layer.name_overlay.visible = True
+        grid.shape, grid.stride, grid.spacing, grid.enabled = (-1, -1), 1, 4, True
+        # Each cell shows what the whole canvas did.
+        camera.zoom /= max(grid.actual_shape(viewer.layers))
+
+    def close(self) -> None:
+        remove_layers(self._viewer, self._layers)
+        for owner, name, value in self._before:
+            setattr(owner, name, value)

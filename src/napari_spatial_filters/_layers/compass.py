@@ -1,0 +1,25 @@
+"""The colours, arrows and features of the direction labels."""
+
+import colorsys
+from typing import Any
+
+# By label: 1 is 45° and 8 is 360°, clockwise from the right since rows grow downward.
+ARROWS = dict(enumerate("↘↓↙←↖↑↗→", 1))
+COLOURS = {label: colorsys.hsv_to_rgb(label % 8 / 8, 0.8, 1.0) for label in ARROWS}
+
+
+def direction_style() -> dict[str, Any]:
+    from napari.utils import DirectLabelColormap
+
+    colours = {label: (*colour, 1.0) for label, colour in COLOURS.items()}
+    return {
+        "colormap": DirectLabelColormap(
+            color_dict={None: "transparent", 0: "transparent", **colours}
+        ),
+        "features": {
+            "index": [0, *ARROWS],
+            "sector": [-1, *(label % 8 for label in ARROWS)],
+            "angle": [float("nan"), *(label % 8 * 45.0 for label in ARROWS)],
+            "arrow": ["none", *ARROWS.values()],
+        },
+    }

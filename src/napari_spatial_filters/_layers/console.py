@@ -1,0 +1,86 @@
+"""Filters for the napari console."""
+
+import logging
+from typing import Any
+
+from .._engine import checks
+from .._engine.control import staged_map
+from .job import Job
+from .notices import notice
+from .request import job_for
+from .snapshot import is_source, selected_sources, unwrapped
+from .viewing import add_layers
+
+
+def apply(
+    viewer: Any,
+    name: str,
+    *,
+    layer: Any = None,
+    physical: bool = False,
+    region: Any = None,
+    lazy: bool | None = None,
+    **options: Any,
+) -> list[Any]:
+    """Filter a layer as the Apply button does, and return the layers that were added.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        It needs no window.
+    name : str
+        The filter's function, such as "median".
+    layer : Image layer, its name, or a list of them, optional
+        By default the active layer, or each of the selected image layers.
+    physical : bool
+        `size` and `sigma` are in the layer's units, and Sobel uses its pixel sizes.
+    region : Shapes or Labels layer, or its name, optional
+        Filter only inside it.
+    lazy : bool, optional
+        Compute only what is looked at. By default so for a lazy layer, and for a
+        result that would not fit in memory.
+    **options
+        The filter's options. The filtered axes are by default the two on screen.
+        "sobel" also takes `vectors=True`, and "adaptive_mean" takes `noise_map=True`
+        and `corrupted=True`, to add those layers.
+
+    Examples
+    --------
+    >>> from napari.components import ViewerModel
+    >>> viewer = ViewerModel()
+    >>> _ = viewer.add_image(np.eye(32), name="stripe")
+    >>> [layer.name for layer in sf.apply(viewer, "median", size=5)]
+    ['stripe median 5×5']
+    """
+    viewer = unwrapped(viewer)
+    if layer is None:
+        layers = selected_sources(viewer)
+    else:
+        listed = layer if isinstance(layer, list | tuple | set) else [layer]
+        layers = [_layer(viewer, "layer", each) for each in listed]
+    if not layers:
+        raise ValueError("no image layer is selected; select one or pass layer=")
+    for each in layers:
+        if not is_source(each):
+            raise TypeError(
+                f"layer must be an Image layer and no preview, got {each!r}"
+            )
+    region = _layer(viewer, "region", region)
+    jobs = [
+        job_for(
+            viewer, each, name, options, physical=physical, region=region, lazy=lazy
+        )
+        for each in layers
+    ]
+    results = staged_map(Job.run, jobs)
+    for result in results:
+        if text := notice(result):
+            logging.getLogger("napari_spatial_filters").warning(text)
+    return add_layers(viewer, [each for result in results for each in result.layers])
+
+
+def _layer(viewer: Any, name: str, value: Any) -> Any:
+    if not isinstance(value, str):
+        return unwrapped(value)
+    checks.choice(name, value, [layer.name for layer in viewer.layers])
+    return viewer.layers[value]

@@ -1,0 +1,143 @@
+"""Where a layer's pixels lie in the world, and which of them are on screen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.types import Array, Shape
+from .._engine.source import Region
+
+
+def levels_of(layer: Any) -> list[Any]:
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def unit_ratio(unit: Any, to: Any) -> float:
+    """How many of `to` make one `unit`; 1 if they do not measure the same thing."""
+    return float((1.0 * unit).m_as(to)) if unit.is_compatible_with(to) else 1.0
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A copy of a layer's transform, safe to use on any thread."""
+
+    arguments: dict[str, Any]
+    # From the finest level's pixels to the world, in homogeneous coordinates.
+    to_world: Array
+    shapes: list[Shape]
+
+    @classmethod
+    def of(cls, layer: Any) -> "Geometry":
+        ndim = layer.ndim
+        origin, *ends = (layer.data_to_world(at) for at in np.eye(ndim + 1, ndim, -1))
+        to_world = np.eye(ndim + 1)
+        to_world[:ndim] = np.transpose([*np.subtract(ends, origin), origin])
+        arguments = {
+            name: np.array(getattr(layer, name))
+            for name in ("scale", "translate", "rotate", "shear")
+        } | {
+            "affine": layer.affine.affine_matrix.copy(),
+            "units": tuple(layer.units),
+            "axis_labels": tuple(layer.axis_labels),
+        }
+        has_pixels = hasattr(layer, "level_shapes")
+        shapes = (
+            [tuple(data.shape[:ndim]) for data in levels_of(layer)]
+            if has_pixels
+            else []
+        )
+        return cls(arguments, to_world, shapes)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.to_world) - 1
+
+    @property
+    def units(self) -> tuple[Any, ...]:
+        return self.arguments["units"]
+
+    def factors(self, level: int) -> Array:
+        """How many of the finest pixels one of this level spans."""
+        return (
+            np.divide(self.shapes[0], self.shapes[level])
+            if level
+            else np.ones(self.ndim)
+        )
+
+    def matrix(self, level: int, units: Sequence[Any]) -> Array:
+        """From a level's pixels to the world in `units`, which line up at the end."""
+        factors, to_finest = self.factors(level), np.eye(self.ndim + 1)
+        to_finest[:-1] = np.c_[np.diag(factors), (factors - 1) / 2]
+        ratios = np.ones(self.ndim + 1)
+        for back in range(1, min(self.ndim, len(units)) + 1):
+            ratios[-1 - back] = unit_ratio(self.units[-back], units[-back])
+        return np.diag(ratios) @ self.to_world @ to_finest
+
+    def placed(self, start: Sequence[int], level: int = 0) -> dict[str, Any]:
+        """Layer arguments for an array that begins at pixel `start` of a level."""
+        start = start[: self.ndim]
+        if not level and not any(start):
+            return dict(self.arguments)
+        corner = self.matrix(level, self.units) @ [*start, 1]
+        return self.arguments | {
+            "scale": self.arguments["scale"] * self.factors(level),
+            "translate": np.linalg.solve(self.arguments["affine"], corner)[:-1],
+        }
+
+    def pixel_sizes(self, axes: Sequence[int]) -> tuple[list[float], Any]:
+        """The pixel's size along `axes`, all in the unit of the last."""
+        unit, scale = self.units[axes[-1]], np.abs(self.arguments["scale"]).tolist()
+        return [scale[axis] * unit_ratio(self.units[axis], unit) for axis in axes], unit
+
+
+def _in_display_order(viewer: Any, layer: Any) -> list[int]:
+    missing = viewer.dims.ndim - layer.ndim
+    axes = [axis - missing for axis in viewer.dims.order if axis >= missing]
+    return axes if len(axes) == layer.ndim else list(range(layer.ndim))
+
+
+def plane_axes(viewer: Any, layer: Any) -> list[int]:
+    """The layer's two axes on screen, in array order."""
+    return sorted(_in_display_order(viewer, layer)[-2:])
+
+
+class Shown(NamedTuple):
+    """The part of a layer that is on screen, without the colour axis."""
+
+    level: int
+    region: Region
+
+
+def shown_part(viewer: Any, layer: Any, *, whole_plane: bool = False) -> Shown | None:
+    """None if the sliders are beyond the layer."""
+    geometry, dims = Geometry.of(layer), viewer.dims
+    level = int(layer.data_level)
+    displayed = _in_display_order(viewer, layer)[
+        -(2 if whole_plane else dims.ndisplay) :
+    ]
+    is_cut = dims.ndisplay == 2 and (layer.multiscale or not whole_plane)
+
+    is_thick = str(layer.projection_mode) != "none" and not whole_plane
+    ends = [
+        np.add(dims.point, is_thick * sign * np.array(margin))[-layer.ndim :]
+        for sign, margin in [(-1, dims.margin_left), (1, dims.margin_right)]
+    ]
+    to_pixels = np.linalg.inv(geometry.matrix(0, dims.units or geometry.units))
+    places = np.sort([(to_pixels @ [*end, 1])[:-1] for end in ends], axis=0)
+    first, last = np.rint(places / geometry.factors(level)).astype(int).tolist()
+
+    region = []
+    for axis, size in enumerate(geometry.shapes[level]):
+        start, stop = first[axis], last[axis] + 1
+        if axis in displayed:
+            start, end = layer.corner_pixels[:, axis].tolist()
+            # An axis that has just come on screen has no corners until it is drawn.
+            start, stop = (start, end + 1) if is_cut and end else (0, size)
+        elif level:
+            start = min(start, size - 1)
+        if stop <= 0 or start >= size:
+            return None
+        region.append(slice(max(start, 0), min(stop, size)))
+    return Shown(level, tuple(region))

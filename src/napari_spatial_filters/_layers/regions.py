@@ -1,0 +1,117 @@
+"""A Shapes or Labels layer as a mask on another layer's pixels."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Array, Shape
+from .._engine.source import Region, Source, View, extent, read
+from .geometry import Geometry
+from .snapshot import scratch_layers, sources_of
+
+_TURN = np.linspace(0, 2 * np.pi, 256, endpoint=False)[:, None]
+
+
+def is_region(layer: Any) -> bool:
+    from napari.layers import Labels, Shapes
+
+    return isinstance(layer, Labels | Shapes) and layer not in scratch_layers
+
+
+class Area:
+    """The inside of a layer's shapes, or its labelled pixels.
+
+    A layer with fewer axes than the image counts on every plane.
+    """
+
+    def __init__(self, layer: Any, image: Geometry, *, is_frozen: bool) -> None:
+        """`is_frozen` copies the labels, so that painting does not change a result."""
+        if not is_region(layer):
+            raise TypeError(f"region must be a Shapes or Labels layer, got {layer!r}")
+        if layer.ndim > image.ndim:
+            raise ValueError(
+                f"region {layer.name!r} has {layer.ndim} axes, but the image has {image.ndim}"
+            )
+        self.name: str = layer.name
+        self._image, self._own = image, Geometry.of(layer)
+        self._labels: list[Source] = []
+        self._outlines: list[Array] = []
+        if self._own.shapes:
+            self._labels = [
+                level.copy() if is_frozen and type(level) is np.ndarray else level
+                for level in sources_of(layer)
+            ]
+            return
+        shapes = zip(layer.shape_type, layer.data, strict=True)
+        self._outlines = [_outline(*s) for s in shapes if s[0] not in ("line", "path")]
+        if not self._outlines:
+            raise ValueError(
+                f"region {layer.name!r} is empty: draw a rectangle, ellipse or polygon"
+            )
+
+    def mask(self, level: int, shape: Shape) -> View:
+        """True inside, for a level of the image that may have a colour axis."""
+        ndim, count = self._image.ndim, self._own.ndim
+        own_level = min(level, max(len(self._labels) - 1, 0))
+        # The axes that the region lacks are left out of the world too.
+        to_world = self._image.matrix(level, self._own.units)[-count - 1 :]
+        to_own = np.linalg.inv(self._own.matrix(own_level, self._own.units)) @ to_world
+        inside: Callable[[Region], Array]
+        if self._labels:
+            inside = partial(_labelled, self._labels[own_level], to_own)
+        else:
+            to_image = np.linalg.inv(to_own[:, -count - 1 :])[:-1]
+            outlines = [np.c_[o, np.ones(len(o))] @ to_image.T for o in self._outlines]
+            inside = partial(_enclosed, outlines)
+
+        def get(region: Region) -> Array:
+            colour = (..., *(None,) * (len(region) - ndim))
+            return np.broadcast_to(inside(region[:ndim])[colour], extent(region))
+
+        return View(shape, np.dtype(bool), get)
+
+
+def _outline(kind: str, points: Array) -> Array:
+    points = np.array(points, float)
+    if kind != "ellipse":
+        return points
+    first, second = (points[1] - points[0]) / 2, (points[2] - points[1]) / 2
+    return points.mean(axis=0) + np.cos(_TURN) * first + np.sin(_TURN) * second
+
+
+def _labelled(labels: Source, to_labels: Array, region: Region) -> Array:
+    grids, indices, box = np.ogrid[region], [], []
+    is_inside = np.ones((1,) * len(region), bool)
+    for row, size in zip(to_labels, labels.shape, strict=False):
+        # Skipping zeros keeps the grids one-dimensional unless there is a rotation.
+        terms = (
+            weight * grid for weight, grid in zip(row, grids, strict=False) if weight
+        )
+        index = np.floor(sum(terms) + row[-1] + 0.5).astype(np.intp)
+        is_inside = is_inside & (index >= 0) & (index < size)
+        index = index.clip(0, size - 1)
+        box.append(slice(int(index.min()), int(index.max()) + 1))
+        indices.append(index - index.min())
+    return is_inside & (read(labels, tuple(box))[tuple(indices)] != 0)
+
+
+def _enclosed(outlines: list[Array], region: Region) -> Array:
+    from skimage.draw import polygon
+
+    region = region[-outlines[0].shape[1] :]
+    mask = np.zeros(extent(region), bool)
+    for outline in outlines:
+        points = outline.round(6) - [part.start for part in region]
+        # A shape is flat: it spans two axes and lies in one plane of the others.
+        down, across = sorted(np.argsort(np.ptp(points, axis=0), kind="stable")[-2:])
+        index: list[Any] = np.rint(points[0]).astype(int).tolist()
+        index[down] = index[across] = 0
+        if all(0 <= at < size for at, size in zip(index, mask.shape, strict=True)):
+            sides = mask.shape[down], mask.shape[across]
+            index[down], index[across] = polygon(
+                points[:, down], points[:, across], sides
+            )
+            mask[tuple(index)] = True
+    return mask

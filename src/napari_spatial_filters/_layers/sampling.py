@@ -1,0 +1,55 @@
+"""The parts of a large image from which its statistics are estimated."""
+
+import itertools
+import math
+from typing import Any
+
+from .._core.types import Array
+from .._engine.plan import Plan
+from .._engine.source import Region, extent, is_lazy, read, whole
+from .._filters.edges import luminance
+from .geometry import plane_axes, shown_part
+from .snapshot import sources_of
+
+# Up to this many samples, reading everything is as good as instant.
+_SMALL = 1 << 22
+_PATCH_SAMPLES = 1 << 18
+_PLACES = 0.1, 0.5, 0.9
+
+
+def patches(plan: Plan) -> list[Region] | None:
+    """Up to nine patches spread over the image, or None if it is small."""
+    frame = plan.frame
+    if math.prod(frame.shape) <= _SMALL:
+        return None
+    side = round(_PATCH_SAMPLES ** (1 / frame.ndim))
+    found: list[Region] = []
+    for first, second in itertools.product(range(3), repeat=2):
+        # A Latin square: along every axis, each place is visited three times.
+        turns = itertools.cycle([first, second, (first + second) % 3])
+        patch = list(whole(frame.shape))
+        for axis, turn in zip(reversed(range(len(patch))), turns, strict=False):
+            if axis != frame.channel_axis:
+                size = frame.shape[axis]
+                length = min(size, side if axis in frame.axes else 1)
+                start = round(_PLACES[turn] * (size - length))
+                patch[axis] = slice(start, start + length)
+        if tuple(patch) not in found:
+            found.append(tuple(patch))
+    return found
+
+
+def shown_sample(viewer: Any, layer: Any) -> Array:
+    """The middle of the plane on screen, in grey, and small enough to read at once."""
+    if (shown := shown_part(viewer, layer, whole_plane=True)) is None:
+        raise ValueError("the sliders are outside the image")
+    source = sources_of(layer)[shown.level]
+    reach = 128 if is_lazy(source) else 384
+    middles = [(part.start + part.stop) // 2 for part in shown.region]
+    region = tuple(
+        slice(max(part.start, at - reach), min(part.stop, at + reach))
+        for part, at in zip(shown.region, middles, strict=True)
+    )
+    sample = read(source, (*region, *whole(source.shape)[layer.ndim :]))
+    plane = [extent(region)[axis] for axis in plane_axes(viewer, layer)]
+    return (luminance(sample, -1) if layer.rgb else sample).reshape(plane)

@@ -1,0 +1,55 @@
+"""Results as layer data: their kind, colours and contrast limits."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from .._engine.frame import Frame
+from .._engine.plan import Output
+from .._engine.source import whole
+from .._engine.statistics import finite_range
+from .._filters.edges import direction_labels
+from .._recipes.chain import Chain
+from .compass import direction_style
+from .snapshot import Snapshot
+
+
+class LayerData(NamedTuple):
+    data: Any
+    arguments: dict[str, Any]
+    kind: str
+
+
+def styled(
+    source: Snapshot,
+    chain: Chain,
+    output: Output,
+    levels: Sequence[Any],
+    samples: Callable[[], Sequence[Any]],
+    *,
+    is_multiscale: bool = False,
+) -> LayerData:
+    """`samples` gives arrays that show the result's range, if that is needed."""
+    name = " ".join(filter(None, [source.name, *chain.labels, output.name]))
+    arguments: dict[str, Any] = {"name": name, "multiscale": is_multiscale}
+    if output.role == "direction":
+        levels = [direction_labels(level) for level in levels]
+    data = list(levels) if is_multiscale else levels[0]
+    if output.role in ("direction", "sectors"):
+        return LayerData(data, arguments | direction_style(), "labels")
+    if output.role == "mask":
+        return LayerData(data, arguments, "labels")
+
+    is_rgb = "S" in chain.layout.letters
+    arguments |= {**source.looks, "rgb": is_rgb}
+    if output.role == "same" and chain.keeps_units:
+        return LayerData(data, arguments | source.tones, "image")
+    low, high = output.limits or _range_of(samples(), is_rgb and chain.layout.has_alpha)
+    if not float(low) < float(high):
+        low, high = min(low, 0), max(high, 1)
+    return LayerData(data, arguments | {"contrast_limits": (low, high)}, "image")
+
+
+def _range_of(arrays: Sequence[Any], has_alpha: bool) -> tuple[float, float]:
+    colours = [array[..., :-1] if has_alpha else array for array in arrays]
+    ranges = [finite_range(Frame.of(array), [whole(array.shape)]) for array in colours]
+    return min(low for low, _ in ranges), max(high for _, high in ranges)

@@ -1,0 +1,1 @@
+"""Lists of filter steps: stored, turned into scripts, and run on arrays and files."""

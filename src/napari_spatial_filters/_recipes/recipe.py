@@ -1,0 +1,145 @@
+"""Recipes, and their format in files and in layers' metadata."""
+
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from .._engine.control import stage
+from .._files.atomic import StrPath
+from .._files.text import load_text, save_text
+from .._filters.declaration import evaluate
+from .._version import __version__
+from .script import to_script
+from .step import Step
+
+FORMAT_VERSION = 1
+METADATA_KEY = "spatial_filters"
+
+
+def document(steps: list[Any]) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "steps": steps,
+    }
+
+
+def _parse(stored: Any) -> list[Step]:
+    if not isinstance(stored, dict) or not isinstance(stored.get("steps"), list):
+        raise ValueError("it is not a recipe: there is no list of 'steps'")
+    if (version := stored.get("format_version")) != FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {version!r}, but napari-spatial-filters "
+            f"{__version__} reads version {FORMAT_VERSION}; a newer release may open it"
+        )
+    steps = []
+    for number, entry in enumerate(stored["steps"], 1):
+        try:
+            steps.append(Step.from_json(entry))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"step {number}: {error}") from None
+    return steps
+
+
+class Recipe:
+    """An ordered list of filter steps. It never changes; `then` gives a new one.
+
+    Examples
+    --------
+    >>> recipe = sf.Recipe().then("median", size=3).then("gamma", gamma=0.5)
+    >>> recipe(np.array([64, 64, 255, 64, 64], np.uint8))
+    array([128, 128, 128, 128, 128], dtype=uint8)
+    """
+
+    def __init__(self, steps: Iterable[Step] = ()) -> None:
+        self._steps = tuple(steps)
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """The steps, each with the filter's `name` and all of its `options`."""
+        return self._steps
+
+    def then(
+        self, name: str, /, *, output: str | None = None, **options: Any
+    ) -> "Recipe":
+        """Return this recipe with one more step.
+
+        Parameters
+        ----------
+        name : str
+            The filter's function, such as "median".
+        output : str, optional
+            One result of a filter that has several, such as Sobel's "direction".
+            Without it a last step gives them all, and any other passes on the first.
+        **options
+            The filter's options.
+        """
+        return Recipe([*self._steps, Step.of(name, options, output)])
+
+    def __call__(self, image: Any) -> Any:
+        """Run the steps. A dask or zarr array gives a lazy result."""
+        check_replayable(self._steps)
+        for index, step in enumerate(self._steps):
+            with stage(index, len(self)):
+                image = evaluate(step.plan(image))
+            if isinstance(image, tuple) and (step.output or index + 1 < len(self)):
+                image = image[step.output_index]
+        return image
+
+    @classmethod
+    def from_layer(cls, layer: Any) -> "Recipe":
+        """Return the chain of steps that made a napari layer from its first source."""
+        try:
+            if METADATA_KEY not in layer.metadata:
+                raise ValueError("it was not made by a spatial filter")
+            return cls(_parse(layer.metadata[METADATA_KEY]))
+        except ValueError as error:
+            raise ValueError(f"layer {layer.name!r} has no recipe: {error}") from None
+
+    def save(self, path: StrPath) -> None:
+        """Write the recipe as JSON, with every option and kernel in it."""
+        steps = [json.dumps(step.to_json(), allow_nan=False) for step in self._steps]
+        listed = "[" + ",".join(f"\n    {step}" for step in steps) + "\n  ]"
+        save_text(path, json.dumps(document([]), indent=2).replace("[]", listed) + "\n")
+
+    @classmethod
+    def load(cls, path: StrPath) -> "Recipe":
+        """Read a recipe that `save` wrote. It is only data: no code is run."""
+        text = load_text(path)
+        try:
+            return cls(_parse(json.loads(text)))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise ValueError(f"{path} is not valid JSON: {error}") from None
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    def to_python(self) -> str:
+        """Return a script that defines `process(image)`, which runs the steps."""
+        check_replayable(self._steps)
+        return to_script(self._steps)
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def __iter__(self) -> Iterator[Step]:
+        return iter(self._steps)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Recipe) and self._steps == other._steps
+
+    def __repr__(self) -> str:
+        calls = (
+            [repr(step.name)]
+            + [f"{name}={value!r}" for name, value in step.unusual_options().items()]
+            + [f"output={step.output!r}"] * bool(step.output)
+            for step in self._steps
+        )
+        return "Recipe()" + "".join(f".then({', '.join(call)})" for call in calls)
+
+
+def check_replayable(steps: Iterable[Step]) -> None:
+    for number, step in enumerate(steps, 1):
+        if step.obstacle:
+            raise ValueError(
+                f"step {number} ({step.name}) cannot be replayed: {step.obstacle}"
+            )

@@ -1,0 +1,52 @@
+"""File > Open Sample. The photos ship inside scikit-image, so nothing is downloaded."""
+
+from typing import Any
+
+import numpy as np
+from skimage import data
+
+from ._filters.noise import add_noise
+
+Layers = list[tuple[Any, dict[str, Any], str]]
+
+
+def _image(pixels: Any, name: str, **options: Any) -> Layers:
+    return [(pixels, {"name": name, **options}, "image")]
+
+
+def photo() -> Layers:
+    return _image(data.camera(), "camera")
+
+
+def colour_photo() -> Layers:
+    return _image(data.astronaut(), "astronaut", rgb=True)
+
+
+def gaussian_noise() -> Layers:
+    return _image(add_noise(data.camera(), amount=15, seed=0), "noisy camera")
+
+
+def salt_and_pepper() -> Layers:
+    pixels = add_noise(data.camera(), "salt_pepper", amount=0.08, seed=0)
+    return _image(pixels, "speckled camera")
+
+
+def disc() -> Layers:
+    y, x = np.ogrid[-128:129, -128:129]
+    # A soft rim has a clean direction at every pixel.
+    return _image(((96 - np.hypot(y, x)) / 16).clip(0, 1).astype(np.float32), "disc")
+
+
+def stack() -> Layers:
+    """Round beads in voxels four times as deep as they are wide."""
+    shape, scale = (24, 128, 128), (1.0, 0.25, 0.25)
+    places = np.indices(shape).T * scale
+    random = np.random.default_rng(0)
+    light = np.full(shape, 100.0)
+    for centre in random.uniform(3, np.multiply(shape, scale) - 3, (25, 3)):
+        distance = np.linalg.norm(places - centre, axis=-1).T
+        light += 300 * (random.uniform(1.5, 3) - distance).clip(0, 1)
+    pixels = random.poisson(light / 4).astype(np.uint16) * np.uint16(16)
+    return _image(
+        pixels, "beads", scale=scale, units=("µm",) * 3, axis_labels=tuple("zyx")
+    )

@@ -1,0 +1,1 @@
+"""magicgui dock widgets. napari finds them through the manifest."""

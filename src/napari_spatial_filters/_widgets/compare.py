@@ -1,0 +1,210 @@
+"""The Compare dock."""
+
+import math
+import re
+from typing import Any
+
+from magicgui.widgets import CheckBox, LineEdit, Table
+from qtpy.QtWidgets import QHeaderView
+
+from .._engine.checks import LONGEST_SIDE
+from .._layers import comparison
+from .._layers.comparison import KINDS, ORIGINAL, Alternative, Gallery, Score
+from .._layers.geometry import plane_axes, shown_part
+from .._layers.snapshot import (
+    Snapshot,
+    is_source,
+    scratch_layers,
+    selected_sources,
+    sources_of,
+)
+from .controls import Slid, explain
+from .dock import Dock
+from .parts import Choice, LayerChoice, Note, button, column, row, wrapped
+from .response_plot import ResponsePlot
+
+_ROW_HEIGHT = 21
+
+
+class CompareDock(Dock):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.source_line = Note()
+        self.subject = Choice(
+            ["filters", "sizes", "borders"],
+            "What differs between the panels.",
+            label="Compare",
+        )
+        self.kind = Choice(KINDS, "The filter in every panel.", label="Filter")
+        self.sizes = LineEdit(value="5", label="Size")
+        self.series = LineEdit(value="3, 9, 21", label="Sizes")
+        explain(self.sizes, "The width of the window, in pixels.")
+        explain(self.series, "The widths of the windows, in pixels.")
+        self.match = CheckBox(
+            text="Match strengths",
+            value=True,
+            tooltip=wrapped(
+                "Give the Gaussian the spread of the box: σ = √((n² − 1)/12)."
+            ),
+        )
+        self.sigma = Slid(0, 15, 0.1)
+        self.sigma.label = "Sigma"
+        self.sigma.show_value(1)
+        explain(self.sigma, "The Gaussian's standard deviation, in pixels.")
+        self.reference = LayerChoice(
+            "None",
+            "A clean version of the image, for PSNR and SSIM.",
+            label="Clean image",
+        )
+        self.run_button = button(
+            "Compare", "Show the displayed plane each way.", self.run
+        )
+        self.restore_button = button(
+            "Restore viewer", "Go back to your layers.", self.put_away
+        )
+
+        self.table = Table(
+            tooltip=wrapped("For PSNR and SSIM, higher is closer to the clean image.")
+        )
+        self.table.read_only = True
+        self.table.native.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
+        self.table.native.horizontalHeader().setSectionResizeMode(
+            QHeaderView.ResizeMode.Stretch
+        )
+        self.plot, self._plot_box = ResponsePlot(), column()
+        self._plot_box.native.layout().addWidget(self.plot)
+        settings = (
+            self.subject,
+            self.kind,
+            self.sizes,
+            self.series,
+            self.match,
+            self.sigma,
+        )
+        self.body.extend(
+            [self.source_line, column(*settings, self.reference, labels=True)]
+        )
+        self.body.extend(
+            [row(self.run_button, self.restore_button), self.progress, self.status]
+        )
+        self.body.extend([self.table, self._plot_box])
+        self.table.visible = self._plot_box.visible = False
+
+        self._gallery: Gallery | None = None
+        self._source: Any = None
+        self.subject.changed.connect(self.reset_choices)
+        self.match.changed.connect(self.reset_choices)
+        self.attach()
+
+    def refresh(self) -> None:
+        layers = self.viewer.layers
+        is_aside = layers.selection and all(
+            layer in scratch_layers for layer in layers.selection
+        )
+        if not (is_aside and self._source in layers):
+            self._source = next(iter(selected_sources(self.viewer)), None)
+        source = self._source
+        self.source_line.say(
+            "Select an image layer to compare filters on."
+            if source is None
+            else f"Image: {source.name}"
+        )
+        self.reference.offer_layers([layer for layer in layers if is_source(layer)])
+        is_series = self.subject.value == "sizes"
+        self.kind.visible = self.subject.value != "filters"
+        self.sizes.visible, self.series.visible = not is_series, is_series
+        self.match.visible = not is_series
+        self.sigma.visible = not (is_series or self.match.value)
+        self.run_button.enabled = source is not None and not self.is_running
+        self.restore_button.enabled = self._gallery is not None
+
+    def put_away(self) -> None:
+        self.cancel()
+        gallery, self._gallery = self._gallery, None
+        if gallery is not None:
+            gallery.close()
+        self.restore_button.enabled = False
+
+    def _alternatives(self) -> list[Alternative]:
+        is_series = self.subject.value == "sizes"
+        field = self.series if is_series else self.sizes
+        texts = re.findall(r"[^\s,;]+", field.value)
+        is_whole = all(
+            text.isdecimal() and 0 < int(text) <= LONGEST_SIDE for text in texts
+        )
+        if not is_whole or not 0 < len(texts) <= (8 if is_series else 1):
+            allowed = "up to 8 whole numbers" if is_series else "a whole number"
+            raise ValueError(
+                f"{field.label} must be {allowed} from 1 to {LONGEST_SIDE:,}, got {field.value!r}"
+            )
+        sizes = [int(text) | 1 for text in texts]
+        field.value = ", ".join(map(str, sizes))
+        if is_series:
+            return [
+                ORIGINAL,
+                *(comparison.alternative(self.kind.value, n) for n in sizes),
+            ]
+        sigma = None if self.match.value else self.sigma.value
+        if self.subject.value == "borders":
+            return comparison.borders(
+                comparison.alternative(self.kind.value, sizes[0], sigma)
+            )
+        return [
+            ORIGINAL,
+            *(comparison.alternative(kind, sizes[0], sigma) for kind in KINDS),
+        ]
+
+    def run(self) -> None:
+        layer, clean = self._source, self.reference.layer
+        if self.is_running or layer is None:
+            return
+        with self.reporting():
+            alternatives, source = self._alternatives(), Snapshot.of(layer)
+            if (shown := shown_part(self.viewer, layer, whole_plane=True)) is None:
+                raise ValueError("the sliders are outside the image")
+            reference, shape = None, source.levels[shown.level].shape
+            if clean is not None:
+                reference = next(
+                    (s for s in sources_of(clean) if s.shape == shape), None
+                )
+                if reference is None:
+                    raise ValueError(
+                        f"the clean image must have shape {shape}, got {clean.data.shape}"
+                    )
+            axes = plane_axes(self.viewer, layer)
+            self.status.say()
+            self.start(
+                "compare",
+                lambda: comparison.compare(
+                    source, shown, axes, alternatives, reference
+                ),
+                self._show,
+            )
+
+    def _show(self, scores: list[Score]) -> None:
+        self.put_away()
+        self._gallery = Gallery(self.viewer, [score.layer for score in scores])
+        self.restore_button.enabled = True
+
+        def cell(value: float, decimals: int) -> str:
+            return "–" if math.isnan(value) else f"{value:.{decimals}f}"
+
+        self.table.value = {
+            "index": [score.alternative.caption for score in scores],
+            "columns": ["ms", "PSNR", "SSIM"],
+            "data": [
+                [
+                    cell(
+                        math.nan if s.alternative is ORIGINAL else 1000 * s.seconds, 1
+                    ),
+                    cell(s.psnr, 1),
+                    cell(s.ssim, 3),
+                ]
+                for s in scores
+            ],
+        }
+        self.table.native.setFixedHeight(_ROW_HEIGHT * len(scores) + 32)
+        linear = [(a.caption, a.profile) for a, *_ in scores if a.profile is not None]
+        self.table.visible, self._plot_box.visible = True, bool(linear)
+        if linear:
+            self.plot.show_profiles(linear, self.viewer.theme)

@@ -1,0 +1,206 @@
+"""What every dock shares: following the layers, running work, and closing cleanly."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from magicgui.widgets import ProgressBar
+from napari.utils import cancelable_progress
+from napari.utils.notifications import show_error, show_info
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
+from qtpy.QtWidgets import QFrame, QScrollArea
+
+from .._layers.snapshot import unwrapped
+from .._layers.viewing import is_adding
+from .parts import Box, Note, button, column, row
+from .task import Task
+
+# What bad options, bad files and a full disk or memory raise.
+PROBLEMS = (ValueError, TypeError, OSError, MemoryError)
+
+
+def _as_text(message: str) -> str:
+    """napari's notifications would take a name such as <b> for markup."""
+    return message.replace("<", "<\u200b")
+
+
+def inform(message: str) -> None:
+    show_info(_as_text(message))
+
+
+def words(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Try a lazy result or a smaller window."
+    text = (
+        str(error)
+        if isinstance(error, PROBLEMS)
+        else f"{type(error).__name__}: {error}"
+    )
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text
+
+
+class _Scroller(QScrollArea):  # type: ignore[misc]
+    def sizeHint(self) -> QSize:
+        return QSize(310, self.widget().sizeHint().height())
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(290, 120)
+
+
+class _Lifetime(QObject):  # type: ignore[misc]
+    """napari does not tell a widget that its dock or window has closed."""
+
+    def __init__(self, dock: "Dock") -> None:
+        super().__init__(dock.native)
+        self._dock = dock
+        dock.native.installEventFilter(self)
+
+    def eventFilter(self, widget: Any, event: QEvent) -> bool:
+        kind = event.type()
+        # Qt can still send events while Python collects this object.
+        if (dock := getattr(self, "_dock", None)) is None:
+            return False
+        if kind == QEvent.Type.Show:
+            dock.attach()
+        elif kind == QEvent.Type.ParentChange:
+            (dock.detach if widget.parent() is None else dock.attach)()
+        elif kind == QEvent.Type.Close:
+            dock.detach()
+        elif kind == QEvent.Type.Hide and not event.spontaneous():
+            outermost = widget
+            while outermost.parentWidget() is not None:
+                outermost = outermost.parentWidget()
+            (dock.put_away if outermost.isVisible() else dock.detach)()
+        return False
+
+
+class Dock(Box):
+    """Subclasses fill `body`, call `attach` and implement `refresh`."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        self.viewer = unwrapped(napari_viewer)
+        self.body, self.status = column(), Note()
+        super().__init__(widgets=[self.body], labels=False)
+        self.margins, self.body.margins = (0, 0, 0, 0), (6, 6, 6, 6)
+        self.body.native.layout().setSpacing(6)
+        self.body.native.layout().setAlignment(Qt.AlignmentFlag.AlignTop)
+        scroller = _Scroller()
+        scroller.setFrameShape(QFrame.Shape.NoFrame)
+        scroller.setWidgetResizable(True)
+        scroller.setWidget(self.body.native)
+        self.native.layout().addWidget(scroller)
+
+        self._bar = ProgressBar(max=100)
+        self.cancel_button = button("Cancel", "Stop. Nothing is added.", self.cancel)
+        self.progress = row(self._bar, self.cancel_button)
+        self.progress.native.hide()
+        self._task: Task | None = None
+        self._activity: Any = None
+        self._is_attached = False
+        self._later = QTimer(self.native)
+        self._later.setSingleShot(True)
+        self._later.timeout.connect(self.reset_choices)
+        self._lifetime = _Lifetime(self)
+
+    def refresh(self) -> None:
+        """Bring the controls in line with the viewer."""
+        raise NotImplementedError
+
+    def put_away(self) -> None:
+        """Take temporary layers out of the viewer: the dock is out of sight."""
+
+    def _emitters(self) -> list[Any]:
+        layers = self.viewer.layers
+        return [
+            *(
+                layers.events[name]
+                for name in ("inserted", "removed", "reordered", "renamed")
+            ),
+            layers.selection.events.changed,
+            self.viewer.dims.events.order,
+        ]
+
+    def attach(self) -> None:
+        if not self._is_attached:
+            self._is_attached = True
+            for emitter in self._emitters():
+                emitter.connect(self.reset_choices)
+            self.refresh()
+
+    def detach(self) -> None:
+        if self._is_attached:
+            self._is_attached = False
+            for emitter in self._emitters():
+                emitter.disconnect(self.reset_choices)
+            self._later.stop()
+            self.cancel(wait=1)
+            self.put_away()
+
+    def reset_choices(self, *_: Any) -> None:
+        """napari and magicgui call this when the layers change."""
+        if not getattr(self, "_is_attached", False):
+            return
+        if is_adding():
+            self._later.start(0)
+        else:
+            self.refresh()
+
+    @property
+    def is_running(self) -> bool:
+        return self._task is not None
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Turn a problem into a notification."""
+        try:
+            yield
+        except PROBLEMS as error:
+            self.report(error)
+
+    def report(self, error: Exception) -> None:
+        self.status.say(words(error), is_problem=True)
+        show_error(_as_text(words(error)))
+
+    def start(
+        self, title: str, work: Callable[[], Any], done: Callable[[Any], object]
+    ) -> None:
+        """Run `work` with progress, here and in napari's activity panel."""
+
+        def finish(deliver: Callable[[Any], object], value: Any) -> None:
+            self._stop()
+            with self.reporting():
+                deliver(value)
+
+        # napari's progress bar handles pending events, so a second click may come here.
+        activity = cancelable_progress(total=100, desc=title)
+        if self.is_running or not self._is_attached:
+            activity.close()
+            return
+        self._activity, self._bar.value = activity, 0
+        self._task = Task(
+            work,
+            lambda value: finish(done, value),
+            lambda error: finish(self.report, error),
+            self._tick,
+        )
+        self.progress.native.show()
+        self.refresh()
+
+    def _tick(self, share: float) -> None:
+        if self._activity.is_canceled:
+            self.cancel()
+        elif (percent := int(100 * share)) > self._bar.value:
+            self._bar.value = percent
+            self._activity.update(percent - self._activity.n)
+
+    def cancel(self, wait: float = 0) -> None:
+        if self._task is not None:
+            self._task.cancel(wait)
+            self._stop()
+            self.status.say("Cancelled.")
+
+    def _stop(self) -> None:
+        activity, self._task, self._activity = self._activity, None, None
+        self.progress.native.hide()
+        activity.close()
+        self.reset_choices()

@@ -1,0 +1,205 @@
+"""The dock of any one filter."""
+
+from functools import cache, partial
+from typing import Any, ClassVar
+
+import numpy as np
+from magicgui.widgets import CheckBox
+
+from .._engine.control import staged_map
+from .._filters.declaration import Filter
+from .._layers.job import Job, Result
+from .._layers.notices import notice, statistics_text
+from .._layers.request import job_for
+from .._layers.sampling import shown_sample
+from .._layers.snapshot import is_source, scratch_layers, selected_sources
+from .._layers.viewing import add_layers
+from .._recipes.step import Step
+from .dock import PROBLEMS, Dock, inform, words
+from .form import Form
+from .legend import legend
+from .parts import Fold, Note, button, row, wrapped
+from .preview import Preview
+from .scope import Scope
+
+# Stands in for a layer, to find the choices that suit no image at all.
+_ANY_IMAGE = np.broadcast_to(np.uint8(0), (1 << 14, 1 << 14))
+
+
+class FilterDock(Dock):
+    declared: ClassVar[Filter]
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.source_line = Note()
+        self.form, self.scope = Form(self.declared), Scope(self.viewer, self.declared)
+        self.companions = {
+            name: CheckBox(text=companion.label, tooltip=wrapped(companion.doc))
+            for name, companion in self.declared.companions.items()
+        }
+        self.lazy = CheckBox(
+            text="Lazy result",
+            tooltip=wrapped(
+                "Compute only what is looked at. Lazy layers, and results that would not "
+                "fit in memory, are always done this way."
+            ),
+        )
+        self.preview_switch = CheckBox(
+            text="Preview",
+            tooltip=wrapped("Show the result over the image as you adjust it."),
+        )
+        self.apply_button = button(
+            "Apply", "Add the result as a new layer.", self.apply
+        )
+        self.preview = Preview(
+            self.viewer,
+            self._on_previewed,
+            lambda error: self.status.say(words(error), is_problem=True),
+            partial(setattr, self.preview_switch, "value", False),
+        )
+        self.form.main.extend(self.scope.controls)
+        self.form.more.append(self.lazy)
+        self.more = Fold("More options", self.form.more)
+        self.body.extend([self.source_line, self.form.wide, self.form.main])
+        self.body.extend([*self.companions.values(), self.more])
+        self.body.extend(
+            [row(self.preview_switch, self.apply_button), self.progress, self.status]
+        )
+        if "direction" in self.declared.outputs:
+            self.body.append(legend())
+
+        self._last_selected: list[Any] = []
+        self._running_on: list[Any] = []
+        self._followed: Any = None
+        self.form.edited.connect(self._on_edit)
+        for control in *self.scope.controls, self.lazy, self.preview_switch:
+            control.changed.connect(self._on_setting)
+        self.attach()
+
+    def sources(self) -> list[Any]:
+        """The selected images. Selecting the region or a preview keeps the last ones."""
+        selection = self.viewer.layers.selection
+        if selected := selected_sources(self.viewer):
+            self._last_selected = selected
+            return selected
+        is_aside = selection and all(
+            layer in scratch_layers or layer is self.scope.region.layer
+            for layer in selection
+        )
+        return [s for s in self._last_selected if is_aside and s in self.viewer.layers]
+
+    def refresh(self) -> None:
+        if any(layer not in self.viewer.layers for layer in self._running_on):
+            self._running_on = []
+            self.cancel()
+        self._last_selected = [
+            s for s in self._last_selected if s in self.viewer.layers
+        ]
+        sources = self.sources()
+        first = sources[0] if sources else None
+        names = ", ".join(layer.name for layer in sources)
+        self.source_line.say(
+            f"Image{'s' * (len(sources) > 1)}: {names}"
+            if sources
+            else "Select an image layer to filter."
+        )
+        self.scope.follow(first)
+        self.form.measure(self.scope.ruler)
+        self.form.offer_layers(list(filter(is_source, self.viewer.layers)))
+        self.apply_button.enabled = bool(sources) and not self.is_running
+        # Layers come and go all the time, the preview's own among them.
+        followed = [*map(id, sources)], self.scope.ruler, id(self.scope.region.layer)
+        if followed != self._followed:
+            self._followed = followed
+            self._suggest()
+            self._check()
+
+    def put_away(self) -> None:
+        self.preview.stop(wait=1)
+        self.preview_switch.value = False
+
+    def _job(self, layer: Any, *, is_frozen: bool = False) -> Job:
+        options = self.form.values() | {
+            n: box.value for n, box in self.companions.items()
+        }
+        if (axes := self.scope.chosen_axes(layer)) is not None:
+            if not axes:
+                raise ValueError("tick at least one axis")
+            options["axes"] = axes
+        return job_for(
+            self.viewer,
+            layer,
+            self.declared.name,
+            options,
+            physical=self.scope.units.value,
+            region=self.scope.region.layer,
+            lazy=self.lazy.value or None,
+            is_frozen=is_frozen,
+        )
+
+    def _suggest(self) -> None:
+        if sources := self.sources():
+            self.form.suggest(cache(partial(shown_sample, self.viewer, sources[0])))
+
+    def _on_edit(self, name: str) -> None:
+        if self.declared.options[name].kind in ("choice", "level"):
+            self._suggest()
+        self._check()
+
+    def _on_setting(self) -> None:
+        self.refresh()
+        self._check()
+
+    def _check(self) -> None:
+        """Point out a problem at once, offer only what works, and renew the preview."""
+        sources = self.sources()
+        if self.preview_switch.value:
+            self.preview.request(sources, self._job, self.scope.region.layer)
+        else:
+            self.preview.stop()
+        try:
+            if sources:
+                job = self._job(sources[0])
+                step, image = (
+                    job.source.layout.fitted(job.steps[0]),
+                    job.source.levels[0],
+                )
+            else:
+                step, image = (
+                    Step.of(self.declared.name, self.form.values()),
+                    _ANY_IMAGE,
+                )
+            self.form.offer_what_works(
+                lambda name, v: step.changed(**{name: v}).plan(image)
+            )
+            step.plan(image)
+        except PROBLEMS as error:
+            self.status.say(words(error), is_problem=True)
+        else:
+            if not (self.preview_switch.value and sources):
+                self.status.say()
+
+    def _on_previewed(self, results: list[Result]) -> None:
+        text = statistics_text(results[0]) if results else ""
+        if any(result.is_estimate for result in results):
+            text += " (an estimate from the part on screen, so Apply may differ)"
+        self.status.say(text)
+
+    def apply(self) -> None:
+        if self.is_running or not (sources := self.sources()):
+            return
+        with self.reporting():
+            jobs = [self._job(layer, is_frozen=True) for layer in sources]
+            titles = [job.check().label for job in jobs]
+            self.preview_switch.value = False
+            self._running_on = sources
+            self.start(titles[0], partial(staged_map, Job.run, jobs), self._add)
+
+    def _add(self, results: list[Result]) -> None:
+        self._running_on = []
+        add_layers(
+            self.viewer, [layer for result in results for layer in result.layers]
+        )
+        for text in filter(None, map(notice, results)):
+            inform(text)
+        self.status.say("\n".join(filter(None, map(statistics_text, results))))

@@ -1,0 +1,112 @@
+"""The controls for a filter's options, made from its declaration."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from psygnal import Signal
+
+from .._core.types import Array
+from .._filters.declaration import Filter, Option
+from .controls import Control, Pick, explain, simple_control
+from .dock import PROBLEMS
+from .kernel_editor import KernelEditor
+from .lengths import Lengths, Ruler
+from .parts import column
+
+# These come from the layer, or from the dock's own choice of axes and units.
+_FROM_LAYER = ("axes", "channel_axis", "alpha", "spacing")
+
+
+def _control(option: Option) -> Control:
+    if option.kind == "kernel":
+        return KernelEditor()
+    return Lengths(option) if option.is_length else simple_control(option)
+
+
+class Form:
+    """`main` holds the few controls to show first, and `more` those to fold away."""
+
+    edited = Signal(str)
+
+    def __init__(self, declared: Filter) -> None:
+        self._options = {
+            n: o for n, o in declared.options.items() if n not in _FROM_LAYER
+        }
+        self._touched: set[str] = set()
+        self.controls = {
+            name: _control(option) for name, option in self._options.items()
+        }
+        self.wide, self.main, self.more = (
+            column(),
+            column(labels=True),
+            column(labels=True),
+        )
+        for name, control in self.controls.items():
+            option = self._options[name]
+            control.name, control.label = name, option.label
+            explain(control, option.doc)
+            if not option.is_required:
+                control.show_value(option.default)
+            elif option.kind != "kernel":
+                control.show_value(0)
+            place = self.main if option.is_main else self.more
+            (self.wide if option.kind == "kernel" else place).append(control)
+            control.edited.connect(partial(self._on_edit, name))
+        self._hide_unused()
+
+    def value(self, name: str) -> Any:
+        try:
+            return self.controls[name].value
+        except ValueError as error:
+            raise ValueError(f"{self._options[name].label}: {error}") from None
+
+    def values(self) -> dict[str, Any]:
+        return {name: self.value(name) for name in self.controls}
+
+    def show_values(self, values: Mapping[str, Any]) -> None:
+        for name, control in self.controls.items():
+            control.show_value(values[name])
+        self._hide_unused()
+
+    def measure(self, ruler: Ruler) -> None:
+        for control in self.controls.values():
+            if isinstance(control, Lengths):
+                control.measure(ruler)
+
+    def offer_layers(self, layers: Sequence[Any]) -> None:
+        for control in self.controls.values():
+            if isinstance(control, KernelEditor):
+                control.offer_layers(layers)
+
+    def suggest(self, sample: Callable[[], Array]) -> None:
+        """Fit the starting values to an image, where the user has not set them."""
+        for name, option in self._options.items():
+            if option.hint.suggest and name not in self._touched:
+                with suppress(*PROBLEMS):
+                    self.controls[name].show_value(
+                        option.hint.suggest(sample(), self.values())
+                    )
+
+    def offer_what_works(self, attempt: Callable[[str, Any], object]) -> None:
+        """Leave out the folded choices for which `attempt` raises."""
+        for name, option in self._options.items():
+            if isinstance(control := self.controls[name], Pick) and not option.is_main:
+                working = []
+                for _, value in control.entries:
+                    with suppress(*PROBLEMS):
+                        attempt(name, value)
+                        working.append(value)
+                # If nothing works, the fault lies with another option.
+                if working:
+                    control.restrict(working)
+
+    def _on_edit(self, name: str) -> None:
+        self._touched.add(name)
+        self._hide_unused()
+        self.edited.emit(name)
+
+    def _hide_unused(self) -> None:
+        if "mode" in self.controls:
+            self.controls["cval"].visible = self.value("mode") in ("constant", "fill")

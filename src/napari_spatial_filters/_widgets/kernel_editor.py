@@ -1,0 +1,160 @@
+"""The kernel control: a table, and the ways to fill it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import Label, SpinBox
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from .. import kernels
+from .._engine import checks
+from .._engine.source import read, whole
+from .._files.kernel_text import parse_kernel, read_kernel, write_kernel
+from .._filters.convolution import cancels
+from .._layers.snapshot import sources_of
+from .controls import Control
+from .dock import PROBLEMS, words
+from .kernel_table import KernelModel, KernelView
+from .parts import Choice, LayerChoice, Note, button, row, wrapped
+
+_FILES = "Text files (*.txt *.csv *.tsv);;All files (*)"
+
+
+class KernelEditor(Control):
+    def __init__(self) -> None:
+        self.model = KernelModel(self._on_change)
+        self.table = KernelView(self.model, self.paste)
+        self.table.setToolTip(wrapped("The weights. Fractions such as 1/9 work too."))
+        names = [(name.replace("_", " "), name) for name in ("box", *kernels.PRESETS)]
+        self.presets = Choice(
+            [("Preset…", ""), *names], "Fill the table with a kernel."
+        )
+        self.layers = LayerChoice(
+            "From layer…", "Take an image layer's pixels as weights."
+        )
+        self.rows, self.columns = (
+            SpinBox(
+                min=1,
+                max=checks.LONGEST_SIDE,
+                tooltip=wrapped(f"The number of {side}."),
+            )
+            for side in ("rows", "columns")
+        )
+        self.note = Note()
+        super().__init__(
+            row(self.presets, self.layers),
+            row(Label(value="Rows"), self.rows, Label(value="Columns"), self.columns),
+            self.note,
+            row(
+                button("Paste", "Paste cells copied from a spreadsheet.", self.paste),
+                button(
+                    "Load…", "Read a text file, as ImageJ saves it.", self._ask_load
+                ),
+                button(
+                    "Save…", "Write a text file that ImageJ can load.", self._ask_save
+                ),
+            ),
+            layout="vertical",
+        )
+        self.native.layout().insertWidget(2, self.table)
+        for spin in self.rows, self.columns:
+            spin.native.setKeyboardTracking(False)
+            spin.min_width = 60
+        # Before the change travels up and counts as an edit.
+        self.presets.changed.connect(self._on_preset, priority=1)
+        self.layers.changed.connect(self._on_layer, priority=1)
+        self.rows.changed.connect(self._on_resize, priority=1)
+        self.columns.changed.connect(self._on_resize, priority=1)
+        self._complaint = ""
+        self.show_value(kernels.preset("sharpen"))
+
+    def offer_layers(self, layers: Sequence[Any]) -> None:
+        self.layers.offer_layers([layer for layer in layers if not layer.rgb])
+
+    def get(self) -> Any:
+        for (line, column), (_, complaint) in sorted(self.model.bad_cells.items()):
+            raise ValueError(f"row {line + 1}, column {column + 1}: {complaint}")
+        return self.model.kernel.copy()
+
+    def put(self, value: Any) -> None:
+        self.model.load(value)
+        height, width = self.model.rows.shape
+        self.rows.value, self.columns.value = min(height, self.rows.max), width
+
+    def settle(self) -> None:
+        kernel, complaint, self._complaint = self.model.kernel, self._complaint, ""
+        total = "0" if cancels(kernel) else f"{kernel.sum():.6g}"
+        shape = f"{'×'.join(map(str, kernel.shape))} kernel. " * (kernel.ndim != 2)
+        self.note.say(complaint or f"{shape}Sum: {total}", is_problem=bool(complaint))
+
+    def _take(self, get_kernel: Callable[[], Any]) -> None:
+        """A kernel that cannot be read leaves the table as it is."""
+        try:
+            kernel = checks.kernel(get_kernel())
+            with self.quietly():
+                self.put(kernel)
+        except PROBLEMS as error:
+            self._complaint = words(error)
+
+    def paste(self) -> None:
+        self._take(lambda: parse_kernel(QApplication.clipboard().text()))
+        self._on_change()
+
+    def load(self, path: str) -> None:
+        self._take(lambda: read_kernel(path))
+        self._on_change()
+
+    def save(self, path: str) -> None:
+        try:
+            write_kernel(path, self.get())
+        except PROBLEMS as error:
+            self.note.say(words(error), is_problem=True)
+
+    def _ask_load(self) -> None:
+        if path := QFileDialog.getOpenFileName(
+            self.native, "Load a kernel", "", _FILES
+        )[0]:
+            self.load(path)
+
+    def _ask_save(self) -> None:
+        if path := QFileDialog.getSaveFileName(
+            self.native, "Save the kernel", "kernel.txt", _FILES
+        )[0]:
+            self.save(path)
+
+    def _on_preset(self, name: str) -> None:
+        if name:
+            self._take(
+                lambda: (
+                    np.ones(self.model.rows.shape) / self.model.rows.size
+                    if name == "box"
+                    else kernels.preset(name)
+                )
+            )
+            with self.presets.changed.blocked():
+                self.presets.value = ""
+
+    def _on_layer(self) -> None:
+        if (layer := self.layers.layer) is not None:
+            self._take(lambda: _pixels(layer))
+            with self.layers.changed.blocked():
+                self.layers.choose(None)
+
+    def _on_resize(self) -> None:
+        if not self._is_setting:
+            self._take(self._resized)
+
+    def _resized(self) -> Any:
+        shape = self.rows.value, self.columns.value
+        checks.window_limit("kernel", shape, checks.MOST_SAMPLES)
+        kept = self.model.rows[: shape[0], : shape[1]]
+        return np.pad(
+            kept, [(0, n - have) for n, have in zip(shape, kept.shape, strict=True)]
+        )
+
+
+def _pixels(layer: Any) -> Any:
+    source = sources_of(layer)[0]
+    checks.window_limit("the layer", source.shape, checks.MOST_SAMPLES)
+    return read(source, whole(source.shape))

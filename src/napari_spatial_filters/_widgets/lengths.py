@@ -1,0 +1,140 @@
+"""A size or sigma: one for all axes or one for each, in pixels or physical units."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from magicgui.widgets import CheckBox, Label
+from qtpy.QtCore import Qt
+
+from .._engine.checks import LONGEST_SIDE
+from .._filters.declaration import Option
+from .._layers.lengths import in_pixels
+from .controls import Control, Slid, explain
+from .parts import Box, Note, row, wrapped
+
+# The slider's ends and step, in pixels.
+_SPANS = {"size": (1, 51, 2), "sigma": (0, 15, 0.1)}
+
+
+class Ruler(NamedTuple):
+    """The filtered axes, and their pixel sizes if lengths are physical."""
+
+    names: Sequence[str] = ("rows", "columns")
+    pixel_sizes: Sequence[float] | None = None
+    unit: str = "px"
+
+
+class Lengths(Control):
+    def __init__(self, option: Option) -> None:
+        self._option, self._ruler = option, Ruler()
+        self.in_use = CheckBox(text="Set", value=not option.is_optional)
+        self.linked = CheckBox(
+            text="Same on every axis",
+            value=True,
+            tooltip=wrapped("Switch off to set each filtered axis on its own."),
+        )
+        self.note = Note()
+        self.sliders: list[Slid] = []
+        self._names: list[Label] = []
+        self._rows: list[Box] = []
+        super().__init__(self.in_use, self.linked, self.note, layout="vertical")
+        self.in_use.native.setVisible(option.is_optional)
+        self.measure(self._ruler)
+        self.show_value(7)
+
+    def measure(self, ruler: Ruler) -> None:
+        """Change the axes or the unit. The lengths stay about what they were."""
+        old, self._ruler = self._ruler, ruler
+        if ruler == old and self.sliders:
+            return
+        with self.quietly():
+            # Lined up at the last axis, as array axes are.
+            lengths = self._lengths(old) if self.sliders else [1]
+            if ruler.unit != old.unit:
+                sizes = old.pixel_sizes
+                lengths = (
+                    in_pixels(self._option.kind, lengths, sizes) if sizes else lengths
+                )
+            count = len(ruler.names)
+            lengths = (lengths[:1] * count + lengths)[-count:]
+            if ruler.unit != old.unit and ruler.pixel_sizes:
+                lengths = [
+                    n * size for n, size in zip(lengths, ruler.pixel_sizes, strict=True)
+                ]
+            while len(self.sliders) < count:
+                self._add_row()
+            self._set_spans()
+            self._put_lengths(lengths[-1:] * count if self.linked.value else lengths)
+            self.settle()
+
+    def _add_row(self) -> None:
+        name, slider = Label(), Slid(*_SPANS[self._option.kind])
+        name.native.setTextFormat(Qt.TextFormat.PlainText)
+        self._names.append(name)
+        self.sliders.append(slider)
+        self._rows.append(row(name, slider))
+        explain(self._rows[-1], self._option.doc)
+        self.insert(len(self._rows), self._rows[-1])
+
+    def _set_spans(self) -> None:
+        is_size, sizes = self._option.kind == "size", self._ruler.pixel_sizes
+        unit = min(sizes) if sizes else 1
+        decimals = (
+            0 if is_size and not sizes else max(2, 2 - math.floor(math.log10(unit)))
+        )
+        low, high, step = (end * unit for end in _SPANS[self._option.kind])
+        for slider in self.sliders:
+            slider.span(low, high, step, decimals)
+            with slider.quietly():
+                slider.spin.native.setRange(
+                    low, LONGEST_SIDE * (max(sizes) if sizes else 1)
+                )
+        for label, name in zip(self._names, self._ruler.names, strict=False):
+            label.value = name[:7]
+            label.min_width = max(len(name[:7]) for name in self._ruler.names) * 8
+
+    def _lengths(self, ruler: Ruler) -> list[float]:
+        count = len(ruler.names)
+        values = [slider.get() for slider in self.sliders[:count]]
+        return values[:1] * count if self.linked.value else values
+
+    def _put_lengths(self, lengths: Sequence[float]) -> None:
+        for slider, length in zip(self.sliders, lengths, strict=False):
+            slider.show_value(length)
+
+    def get(self) -> Any:
+        if not self.in_use.value:
+            return None
+        lengths = self._lengths(self._ruler)
+        if self._option.kind == "size" and not self._ruler.pixel_sizes:
+            lengths = [int(length) for length in lengths]
+        return lengths[0] if self.linked.value else lengths
+
+    def put(self, value: Any) -> None:
+        self.in_use.value = value is not None
+        if value is not None:
+            is_list = isinstance(value, list | tuple)
+            self.linked.value = not is_list
+            self._put_lengths(value if is_list else [value])
+
+    def settle(self) -> None:
+        ruler, lengths = self._ruler, self._lengths(self._ruler)
+        text = ""
+        if ruler.pixel_sizes:
+            pixels = in_pixels(self._option.kind, lengths, ruler.pixel_sizes)
+            text = f"{ruler.unit} = {' × '.join(f'{n:.4g}' for n in pixels)} pixels"
+        elif self._option.kind == "size":
+            if even := [int(n) for n in lengths if n % 2 == 0]:
+                text = f"{even[0]} has no centre pixel: using {even[0] + 1}"
+            lengths = [int(n) | 1 for n in lengths]
+        self._put_lengths(lengths)
+
+        is_used, is_linked = self.in_use.value, self.linked.value
+        self.note.say(text if is_used else "")
+        self.linked.native.setVisible(is_used and len(lengths) > 1)
+        for index, (line, name) in enumerate(zip(self._rows, self._names, strict=True)):
+            line.native.setVisible(
+                is_used and index < (1 if is_linked else len(lengths))
+            )
+            name.native.setVisible(not is_linked)

@@ -1,0 +1,135 @@
+"""Small pieces that every dock uses."""
+
+import html
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QSizePolicy
+
+Box = Container[Widget]
+
+# Readable on both the dark and the light theme.
+_PROBLEM_STYLE = "color: #e5534b;"
+
+
+def wrapped(tooltip: str) -> str:
+    """Qt wraps only rich text."""
+    return f"<p>{html.escape(tooltip, quote=False)}</p>"
+
+
+def tight(box: Box, spacing: int = 4) -> Box:
+    box.margins = (0, 0, 0, 0)
+    box.native.layout().setSpacing(spacing)
+    return box
+
+
+def column(*widgets: Widget, labels: bool = False) -> Box:
+    return tight(Container(widgets=widgets, labels=labels))
+
+
+def row(*widgets: Widget, label: str = "") -> Box:
+    return tight(
+        Container(widgets=widgets, layout="horizontal", labels=False, label=label)
+    )
+
+
+def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
+    widget = PushButton(text=text, tooltip=wrapped(tooltip))
+    widget.clicked.connect(lambda: action())
+    return widget
+
+
+class Note(Label):
+    """Wrapped plain text, whatever the user's names hold. It hides while it is empty."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__()
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setWordWrap(True)
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        policy.setHeightForWidth(True)
+        self.native.setSizePolicy(policy)
+        self.say(text)
+
+    def say(self, text: str = "", *, is_problem: bool = False) -> None:
+        style = _PROBLEM_STYLE if is_problem else ""
+        if style != self.native.styleSheet():
+            self.native.setStyleSheet(style)
+        self.value = text
+        self.native.setHidden(not text)
+
+
+class Choice(ComboBox):
+    """A combo box whose entries survive magicgui's `reset_choices`."""
+
+    def __init__(
+        self, entries: Iterable[Any] = (), tooltip: str = "", **options: Any
+    ) -> None:
+        self._entries = _labelled(entries)
+        super().__init__(
+            choices=lambda _: self._entries, tooltip=wrapped(tooltip), **options
+        )
+        self.native.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        self.native.setMinimumContentsLength(6)
+        self.native.setSizePolicy(
+            QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed
+        )
+
+    def offer(self, entries: Iterable[Any]) -> None:
+        """Keeps the current entry if it is still there, and else takes the first."""
+        if (entries := _labelled(entries)) == self._entries:
+            return
+        current, self._entries = self.value, entries
+        with self.changed.blocked():
+            self.choices = ()
+            self.reset_choices()
+            if current in self.choices:
+                self.value = current
+
+
+def _labelled(entries: Iterable[Any]) -> list[tuple[str, Any]]:
+    return [entry if isinstance(entry, tuple) else (entry, entry) for entry in entries]
+
+
+class LayerChoice(Choice):
+    """A layer, or none. Layers are held here, since Qt would copy or keep them."""
+
+    def __init__(self, nothing: str, tooltip: str, **options: Any) -> None:
+        self._nothing, self._layers = (nothing, 0), dict[int, Any]()
+        super().__init__([self._nothing], tooltip, **options)
+
+    def offer_layers(self, layers: Sequence[Any]) -> None:
+        self._layers = {id(layer): layer for layer in layers}
+        self.offer(
+            [self._nothing, *((f"{layer.name} ", id(layer)) for layer in layers)]
+        )
+
+    @property
+    def layer(self) -> Any:
+        return self._layers.get(self.value)
+
+    def choose(self, layer: Any) -> None:
+        self.value = 0 if layer is None else id(layer)
+
+
+class Fold(Box):
+    """A heading that shows and hides `content`."""
+
+    def __init__(self, title: str, content: Box) -> None:
+        self._title, self.content = title, content
+        self.heading = button(title, "Show or hide these options.", self.toggle)
+        self.heading.native.setStyleSheet("text-align: left; background: transparent;")
+        super().__init__(widgets=[self.heading, content], labels=False)
+        tight(self)
+        self._show(False)
+
+    def toggle(self) -> None:
+        self._show(self.content.native.isHidden())
+
+    def _show(self, is_open: bool) -> None:
+        self.heading.text = f"{'▾' if is_open else '▸'} {self._title}"
+        self.content.native.setVisible(is_open)

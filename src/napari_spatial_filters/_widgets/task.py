@@ -1,0 +1,76 @@
+"""Work off the GUI thread."""
+
+import atexit
+import threading
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QTimer
+
+from .._core.interrupt import Cancelled
+from .._engine.control import watch
+
+_POLL_MS = 4
+_tasks: "weakref.WeakSet[Task]" = weakref.WeakSet()
+
+
+class Task:
+    """Runs `work` on a thread, then calls `done` or `failed` on the GUI thread.
+
+    napari's workers share a pool with one thread per core, in which long runs would
+    starve previews. This thread never touches Qt: the GUI looks in on it, so nothing
+    can arrive after `cancel`.
+    """
+
+    def __init__(
+        self,
+        work: Callable[[], Any],
+        done: Callable[[Any], object],
+        failed: Callable[[Exception], object],
+        tick: Callable[[float], object] = lambda share: None,
+    ) -> None:
+        self._done, self._failed, self._tick = done, failed, tick
+        self._cancel, self._share = threading.Event(), 0.0
+        self._outcome: tuple[Callable[[Any], object], Any] | None = None
+        self._thread = threading.Thread(
+            target=self._run, args=(work,), name="spatial-filters", daemon=True
+        )
+        self._timer = QTimer()
+        self._timer.timeout.connect(self._poll)
+        self._timer.start(_POLL_MS)
+        _tasks.add(self)
+        self._thread.start()
+
+    def cancel(self, wait: float = 0) -> None:
+        self._timer.stop()
+        self._cancel.set()
+        self._thread.join(wait)
+
+    def _run(self, work: Callable[[], Any]) -> None:
+        try:
+            with watch(lambda share: setattr(self, "_share", share), self._cancel):
+                self._outcome = self._done, work()
+        except Cancelled:
+            pass
+        except Exception as error:
+            self._outcome = self._failed, error
+
+    def _poll(self) -> None:
+        if self._cancel.is_set():
+            return
+        if self._outcome is None:
+            self._tick(self._share)
+            return
+        (deliver, value), self._outcome = self._outcome, None
+        self.cancel(wait=1)
+        deliver(value)
+
+
+@atexit.register
+def _stop_all() -> None:
+    """Let running tasks remove their half-written files."""
+    for task in list(_tasks):
+        task._cancel.set()
+    for task in list(_tasks):
+        task._thread.join(10)

@@ -1,0 +1,117 @@
+name: napari-spatial-filters
+display_name: Spatial Filters
+visibility: public
+categories: [Image Processing]
+contributions:
+  commands:
+    # `_widgets.filters:NAME` is the widget of the filter function NAME.
+    - id: napari-spatial-filters.mean
+      title: Mean
+      python_name: napari_spatial_filters._widgets.filters:mean
+    - id: napari-spatial-filters.gaussian
+      title: Gaussian
+      python_name: napari_spatial_filters._widgets.filters:gaussian
+    - id: napari-spatial-filters.median
+      title: Median
+      python_name: napari_spatial_filters._widgets.filters:median
+    - id: napari-spatial-filters.correlate
+      title: Custom kernel
+      python_name: napari_spatial_filters._widgets.filters:correlate
+    - id: napari-spatial-filters.sobel
+      title: Sobel
+      python_name: napari_spatial_filters._widgets.filters:sobel
+    - id: napari-spatial-filters.threshold_mean
+      title: Threshold mean
+      python_name: napari_spatial_filters._widgets.filters:threshold_mean
+    - id: napari-spatial-filters.adaptive_mean
+      title: Adaptive mean
+      python_name: napari_spatial_filters._widgets.filters:adaptive_mean
+    - id: napari-spatial-filters.denoise
+      title: Denoise
+      python_name: napari_spatial_filters._widgets.filters:denoise
+    - id: napari-spatial-filters.add_noise
+      title: Add noise
+      python_name: napari_spatial_filters._widgets.filters:add_noise
+    - id: napari-spatial-filters.gamma
+      title: Gamma
+      python_name: napari_spatial_filters._widgets.filters:gamma
+    - id: napari-spatial-filters.rescale
+      title: Rescale
+      python_name: napari_spatial_filters._widgets.filters:rescale
+    - id: napari-spatial-filters.compare
+      title: Compare
+      python_name: napari_spatial_filters._widgets.compare:CompareDock
+    - id: napari-spatial-filters.recipe
+      title: Recipe
+      python_name: napari_spatial_filters._widgets.recipe_dock:RecipeDock
+    - id: napari-spatial-filters.save_zarr
+      title: Save as zarr
+      python_name: napari_spatial_filters._widgets.zarr_dock:ZarrDock
+    - id: napari-spatial-filters.sample_photo
+      title: Photo
+      python_name: napari_spatial_filters._samples:photo
+    - id: napari-spatial-filters.sample_gaussian_noise
+      title: Photo with Gaussian noise
+      python_name: napari_spatial_filters._samples:gaussian_noise
+    - id: napari-spatial-filters.sample_salt_and_pepper
+      title: Photo with salt and pepper
+      python_name: napari_spatial_filters._samples:salt_and_pepper
+    - id: napari-spatial-filters.sample_colour_photo
+      title: Colour photo
+      python_name: napari_spatial_filters._samples:colour_photo
+    - id: napari-spatial-filters.sample_disc
+      title: Disc with all eight directions
+      python_name: napari_spatial_filters._samples:disc
+    - id: napari-spatial-filters.sample_stack
+      title: 3-D stack with unequal voxels
+      python_name: napari_spatial_filters._samples:stack
+  widgets:
+    - { command: napari-spatial-filters.mean, display_name: Mean }
+    - { command: napari-spatial-filters.gaussian, display_name: Gaussian }
+    - { command: napari-spatial-filters.median, display_name: Median }
+    - { command: napari-spatial-filters.correlate, display_name: Custom kernel }
+    - { command: napari-spatial-filters.sobel, display_name: Sobel }
+    - { command: napari-spatial-filters.threshold_mean, display_name: Threshold mean }
+    - { command: napari-spatial-filters.adaptive_mean, display_name: Adaptive mean }
+    - { command: napari-spatial-filters.denoise, display_name: Denoise }
+    - { command: napari-spatial-filters.add_noise, display_name: Add noise }
+    - { command: napari-spatial-filters.gamma, display_name: Gamma }
+    - { command: napari-spatial-filters.rescale, display_name: Rescale }
+    - { command: napari-spatial-filters.compare, display_name: Compare }
+    - { command: napari-spatial-filters.recipe, display_name: Recipe }
+    - { command: napari-spatial-filters.save_zarr, display_name: Save as zarr }
+  menus:
+    napari/layers/filter:
+      - command: napari-spatial-filters.mean
+      - command: napari-spatial-filters.gaussian
+      - command: napari-spatial-filters.median
+      - command: napari-spatial-filters.correlate
+      - command: napari-spatial-filters.sobel
+      - command: napari-spatial-filters.threshold_mean
+      - command: napari-spatial-filters.adaptive_mean
+      - command: napari-spatial-filters.denoise
+      - command: napari-spatial-filters.add_noise
+      - command: napari-spatial-filters.gamma
+      - command: napari-spatial-filters.rescale
+      - command: napari-spatial-filters.compare
+      - command: napari-spatial-filters.recipe
+      - command: napari-spatial-filters.save_zarr
+  sample_data:
+    - key: photo
+      display_name: Photo
+      command: napari-spatial-filters.sample_photo
+    - key: gaussian_noise
+      display_name: Photo with Gaussian noise
+      command: napari-spatial-filters.sample_gaussian_noise
+    - key: salt_and_pepper
+      display_name: Photo with salt and pepper
+      command: napari-spatial-filters.sample_salt_and_pepper
+    - key: colour_photo
+      display_name: Colour photo
+      command: napari-spatial-filters.sample_colour_photo
+    - key: disc
+      display_name: Disc with all eight directions
+      command: napari-spatial-filters.sample_disc
+    - key: stack
+      display_name: 3-D stack with unequal voxels
+      command: napari-spatial-filters.sample_stack
