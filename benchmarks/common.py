@@ -63,7 +63,8 @@ def machine():
         cpu = re.search(r"model name\s*: (.*)", text)[1] + " with AVX-512" * (
             "avx512f" in text
         )
-    return f"{os.cpu_count()} cores of an {cpu}, Python {platform.python_version()}, NumPy {np.__version__}"
+    versions = f"Python {platform.python_version()}, NumPy {np.__version__}"
+    return f"{os.cpu_count()} cores of an {cpu}, {versions}"
 
 
 def publish(page, name, text):

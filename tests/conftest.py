@@ -17,3 +17,16 @@ def backend(request, monkeypatch):
         pytest.importorskip("numba")
         sliding.prepare(wait=True)
     assert sliding.is_ready() == (request.param == "numba")
+
+
+@pytest.fixture
+def model():
+    """A viewer with no window."""
+    from napari.components import ViewerModel
+
+    return ViewerModel()
+
+
+@pytest.fixture
+def in_tmp_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

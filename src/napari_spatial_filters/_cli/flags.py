@@ -12,7 +12,8 @@ from .._filters.declaration import Filter, Option
 _LISTS = {"size": int, "axes": int, "sigma": float, "spacing": float, "pair": float}
 _SINGLES = {"number": float, "integer": int}
 _FORMS = {
-    "kernel": f"A text file, rows such as '1 2 1; 2 4 2; 1 2 1', or one of: {', '.join(kernels.PRESETS)}.",
+    "kernel": "A text file, rows such as '1 2 1; 2 4 2; 1 2 1', or one of: "
+    + ", ".join(kernels.PRESETS),
     "footprint": "box, disk, or a text file of 0s and 1s.",
     "level": "max, a number, or none.",
     "axes": "Negative axes count from the end and skip the channels.",

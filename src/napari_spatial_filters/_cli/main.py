@@ -36,7 +36,7 @@ exit codes: 0 all done, 1 a file failed, 2 refused before any work, 130 interrup
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="spatial-filters",
-        description="Filter image files. See 'spatial-filters COMMAND --help' for options.",
+        description="Filter image files. Each command has its own --help.",
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -51,7 +51,7 @@ def _parser() -> argparse.ArgumentParser:
         )
         if declared.outputs:
             command.epilog = (
-                "Further results are written beside the output, with their name added, "
+                "Further results go beside the output, with their name added, "
                 "as in out_direction.tif. Directions are labels: 0 for none, and 1 to 8 "
                 "for 45° to 360°."
             )
@@ -121,14 +121,12 @@ def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
         steps = (Step.of(declared.name, options_from(arguments, declared)),)
 
     sources, output = find_images(arguments.inputs), Path(arguments.output)
-    is_folder = (
-        arguments.output.endswith(("/", "\\")) or output.is_dir() or not output.suffix
+    names_image = images.is_zarr(output) or images.split_name(output)[1]
+    # out.xyz is a mistyped format rather than a folder.
+    looks_like_file = output.suffix and not (
+        output.is_dir() or arguments.output[-1] in "/\\"
     )
-    if (
-        images.is_zarr(output)
-        or not (is_folder or arguments.command == "run")
-        or images.split_name(output)[1]
-    ):
+    if names_image or (looks_like_file and arguments.command != "run"):
         if len(sources) > 1:
             raise ValueError(
                 f"{len(sources)} inputs need a folder as output, got {output}"

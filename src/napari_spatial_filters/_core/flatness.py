@@ -24,7 +24,6 @@ def keep_flat(
             low, high = -np.inf, np.inf
         level = window_reduce(np.minimum, np.where(valid, block, high), window)
         flat = level == window_reduce(np.maximum, np.where(valid, block, low), window)
-        flat &= ~np.isnan(smoothed)
     if flat is None or not flat.any():
         return smoothed
     result = cast(smoothed, dtype)

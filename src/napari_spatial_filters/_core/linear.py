@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -121,7 +122,7 @@ def _direct(block: Array, kernel: Array) -> Array:
 
 def _factorize(kernel: Array) -> list[Array] | None:
     """One vector per axis whose outer product is `kernel`, if there are such."""
-    pivot = np.unravel_index(np.abs(kernel).argmax(), kernel.shape)
+    pivot: Any = np.unravel_index(np.abs(kernel).argmax(), kernel.shape)
     factors = [
         kernel[(*pivot[:axis], slice(None), *pivot[axis + 1 :])].copy()
         for axis in range(kernel.ndim)

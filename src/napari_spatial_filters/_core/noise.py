@@ -1,5 +1,7 @@
 """Local noise maps, the noise estimator's probe and reproducible random numbers."""
 
+from typing import Any
+
 import numpy as np
 
 from .reduce import flat_windows, window_any, window_count, window_reduce
@@ -26,7 +28,7 @@ def _deviations(block: Array, valid: Array | None) -> Array:
         origin = window_reduce(np.fmax, block, THREE)
         count = THREE.unflatten(window_count(valid, THREE), block.shape)
     total, squares = np.zeros_like(origin), np.zeros_like(origin)
-    present = [True] * 9 if valid is None else _nine(valid)
+    present: list[Any] = [True] * 9 if valid is None else _nine(valid)
     for values, is_present in zip(_nine(block), present, strict=True):
         offsets = values - origin
         np.add(total, offsets, out=total, where=is_present)

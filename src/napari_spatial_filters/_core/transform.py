@@ -5,7 +5,7 @@ import numpy as np
 from .interrupt import checkpoint
 from .reduce import window_any
 from .types import Array, Shape
-from .window import Window
+from .window import Window, trailing
 
 # A window takes the transform's result if it holds a value this close to the peak.
 _TRUSTED = 2.0**-12
@@ -59,4 +59,4 @@ class Transform:
         checkpoint()
         full = np.fft.irfftn(product, shape, self._axes)
         inside = zip(self._flipped.shape, sides, strict=True)
-        return full[(..., *(slice(n - 1, side) for n, side in inside))]
+        return trailing(full, [slice(n - 1, side) for n, side in inside])

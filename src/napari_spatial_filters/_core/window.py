@@ -7,6 +7,7 @@ steps over.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -18,6 +19,11 @@ from .types import Array, Shape
 def element_steps(shape: Shape) -> Shape:
     """The flat distance to the next element along each axis."""
     return tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
+
+
+def trailing(array: Array, parts: Sequence[slice]) -> Array:
+    """`array` sliced along its last axes."""
+    return array[(slice(None),) * (array.ndim - len(parts)) + tuple(parts)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +90,7 @@ class Window:
     def centres(self, block: Array) -> Array:
         """The block without its margin."""
         sides = zip(block.shape[-self.ndim :], self.shape, strict=True)
-        return block[(..., *(slice(n // 2, side - n // 2) for side, n in sides))]
+        return trailing(block, [slice(n // 2, side - n // 2) for side, n in sides])
 
     def unflatten(self, flat: Array, block: Shape) -> Array:
         """View values indexed by their window's first corner as an image."""

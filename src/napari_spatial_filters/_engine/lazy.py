@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize, overlap
+from dask.delayed import delayed
 
 from .._core.types import Array, Shape
 from .borders import held
@@ -32,7 +32,7 @@ def as_dask(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
     fields = [(f"f{index}", output.dtype) for index, output in enumerate(plan.outputs)]
     dtype = np.dtype(fields) if len(fields) > 1 else plan.outputs[0].dtype
     statistics = (
-        dask.delayed(plan.measure, name=f"measure-{token}")() if plan.statistics else {}
+        delayed(plan.measure, name=f"measure-{token}")() if plan.statistics else {}
     )
 
     blocks: list[da.Array] = []

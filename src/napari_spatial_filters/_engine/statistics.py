@@ -44,17 +44,15 @@ def finite_range(frame: Frame, regions: Sequence[Region]) -> tuple[float, float]
     def widest(a: list[float], b: list[float]) -> list[float]:
         return [min(a + b), max(a + b)] if a or b else []
 
-    low, high = scan(_reader(frame, frame.dtype), regions, extremes, widest, []) or (
-        0,
-        0,
-    )
+    found = scan(_reader(frame, frame.dtype), regions, extremes, widest, list[float]())
+    low, high = found or (0, 0)
     return low + 0, high + 0  # Adding makes bools numbers.
 
 
 def percentile_range(
     frame: Frame, percentiles: tuple[float, float], regions: Sequence[Region]
 ) -> tuple[float, float]:
-    """As `np.percentile`, without a copy: each pass finds 16 more bits of the values."""
+    """As `np.percentile`, without a copy: each pass finds 16 more bits of each."""
     dtype = frame.dtype if frame.dtype.itemsize <= 8 else FLOAT64
     plan, key_type = _reader(frame, dtype), to_keys(np.empty(0, dtype)).dtype
     word, bits = np.dtype(f"u{dtype.itemsize}").type, 8 * dtype.itemsize

@@ -66,7 +66,7 @@ def read(path: Path) -> Picture:
         raise FileNotFoundError("there is no such file")
     module = _format(path)
     try:
-        picture: Picture = module.read(path)
+        picture: Picture = module.read(path.absolute())  # Workers have other folders.
     except Exception as error:  # Decoders raise all kinds.
         raise ValueError(
             f"it cannot be read: {error or type(error).__name__}"

@@ -65,7 +65,8 @@ def write(picture: Picture, path: Path, suffix: str) -> None:
     is_plane = picture.letters in ("YX", "YXS")
     if not is_plane or channels not in holds.get(pixels.dtype.name, []):
         raise ValueError(
-            f"{name} cannot hold {pixels.dtype} of shape {pixels.shape}; TIFF (.tif) can"
+            f"{name} cannot hold {pixels.dtype} of shape {pixels.shape}; "
+            "TIFF (.tif) can"
         )
     if pixels.dtype == np.uint16 and channels > 1:
         path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -96,7 +97,10 @@ def _pixels(path: Path, series: Any) -> Any:
         return tifffile.memmap(path, mode="r")
     import zarr
 
-    return zarr.open_array(tifffile.imread(path, aszarr=True, level=0), mode="r")
+    store = tifffile.imread(path, aszarr=True, level=0)
+    array = zarr.open_array(store, mode="r")
+    weakref.finalize(array, store.close)
+    return array
 
 
 def _palette(colormap: Array) -> Array:
@@ -165,7 +169,8 @@ def write(picture: Picture, path: Path, suffix: str) -> None:
     )
     if is_ome_named and not fits_ome:
         raise ValueError(
-            f"OME-TIFF cannot hold {data.dtype} with axes {letters}; plain TIFF (.tif) can"
+            f"OME-TIFF cannot hold {data.dtype} with axes {letters}; "
+            "plain TIFF (.tif) can"
         )
     if is_ome_named or (
         fits_ome and not is_plain and (picture.flavour == "ome" or not fits_imagej)

@@ -94,6 +94,7 @@ def create(path: Path, like: Any, zarr_format: int = 3, names: Any = None) -> An
     """An empty array for `like`, with a compressor fast enough to keep up."""
     import numcodecs
     import zarr
+    from zarr.codecs import BloscCodec
 
     if zarr_format == 2:
         options = {
@@ -101,7 +102,7 @@ def create(path: Path, like: Any, zarr_format: int = 3, names: Any = None) -> An
             "chunk_key_encoding": {"name": "v2", "separator": "/"},
         }
     else:
-        blosc = zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle")
+        blosc = BloscCodec(cname="lz4", shuffle="shuffle")
         options = {"compressors": blosc, "dimension_names": names}
     return zarr.create_array(
         path,
@@ -143,7 +144,7 @@ def pull(array: Any, client: Any) -> Array:
 
 
 def _compute(arrays: Sequence[Any], client: Any) -> Sequence[Array]:
-    import dask
+    from dask.base import compute
 
     if client is not None:
         return _on_cluster(arrays, client)
@@ -155,9 +156,7 @@ def _compute(arrays: Sequence[Any], client: Any) -> Sequence[Array]:
     # Leaving the pool waits for running tasks, so none writes after a failure.
     with ThreadPoolExecutor(get_threads()) as pool:
         callbacks = [(None, None, None, after_task, None)]
-        return dask.compute(
-            *arrays, scheduler="threads", pool=pool, callbacks=callbacks
-        )
+        return compute(*arrays, scheduler="threads", pool=pool, callbacks=callbacks)
 
 
 def _on_cluster(arrays: Sequence[Any], client: Any) -> Sequence[Array]:

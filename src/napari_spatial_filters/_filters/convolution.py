@@ -13,7 +13,9 @@ from .._engine.plan import TILE_BYTES, Output, Plan
 from .declaration import Hint, declare
 from .windows import centred, frame_for, sides_text
 
-Kernel = Annotated[ArrayLike, Hint("kernel")]
+Kernel = Annotated[
+    ArrayLike, Hint("kernel", start=((0, -1, 0), (-1, 5, -1), (0, -1, 0)))
+]
 
 # Weights cancel if their sum is within what writing them as float32 could leave.
 _CANCELLING = 2e-7

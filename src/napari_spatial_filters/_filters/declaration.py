@@ -37,7 +37,9 @@ class Hint:
     main: bool = False
     # The span of its slider. Larger values can still be typed.
     slider: tuple[float, float] | None = None
-    # The widget's starting value, from a sample of the image and the other options.
+    # What a required option starts at in a widget.
+    start: Any = 0
+    # A better start, from a sample of the image and the other options.
     suggest: Callable[[Array, Mapping[str, Any]], Any] | None = None
 
 
@@ -83,6 +85,10 @@ class Option:
     is_main: bool
     choices: tuple[str, ...]
     hint: Hint
+
+    @property
+    def start(self) -> Any:
+        return self.hint.start if self.is_required else self.default
 
     @property
     def is_length(self) -> bool:
@@ -212,9 +218,7 @@ def _with_shared_options(
     own[-1:] = (p for p in shared if p.kind is inspect.Parameter.KEYWORD_ONLY)
     head, title, rest = doc.partition("Parameters\n----------\n")
     if not title:
-        raise TypeError(
-            f"{make_plan.__name__} needs a Parameters section in its docstring"
-        )
+        raise TypeError(f"{make_plan.__name__} must document its Parameters")
     listed, gap, tail = rest.partition("\n\n")
     return inspect.Signature(own), f"{head}{title}{listed}\n{_SHARED_DOCS}{gap}{tail}"
 

@@ -45,7 +45,7 @@ class _Slopes:
         if spacing is not None:
             listed = checks.per_axis("spacing", spacing, frame.ndim)
             self._spacing = [checks.positive("spacing", size) for size in listed]
-        # float32 is exact for 16-bit integers, and nearly so for differences of its own.
+        # float32 is exact for 16-bit integers, and nearly so for its own differences.
         source = frame.sample_type
         is_narrow = exact_float(source) == exact_float(dtype) == FLOAT32
         self.block_type = FLOAT32 if is_narrow else wide_float(source)
@@ -150,8 +150,8 @@ def sobel(
     Examples
     --------
     >>> magnitude, direction = sf.sobel(np.array([[9, 9, 0, 0]] * 3, np.uint8))
-    >>> magnitude[1], direction[1]
-    (array([  0., 255., 255.,   0.], dtype=float32), array([-1,  4,  4, -1], dtype=int8))
+    >>> magnitude[1].tolist(), direction[1].tolist()
+    ([0.0, 255.0, 255.0, 0.0], [-1, 4, 4, -1])
     """
     frame = Frame.of(image, checks.how_many(spacing), **shared)
     dtype, frame = frame.float_type, _in_grey(frame)
@@ -224,8 +224,8 @@ def _in_grey(frame: Frame) -> Frame:
     count = frame.shape[axis]
     if count not in (1 + frame.has_alpha, 3 + frame.has_alpha, 4):
         raise ValueError(
-            f"channel_axis must hold grey, RGB or RGBA for Sobel, got {count} channels; "
-            "leave it out to filter each channel on its own"
+            f"channel_axis must hold grey, RGB or RGBA for Sobel, got {count} channels"
+            "; leave it out to filter each channel on its own"
         )
     return replace(
         frame,

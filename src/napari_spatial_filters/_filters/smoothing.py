@@ -1,7 +1,6 @@
 """Mean, Gaussian and median."""
 
 from collections.abc import Sequence
-from functools import cache, partial
 from math import prod
 from typing import Annotated, Literal, Unpack, get_args
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._core import mean as means
 from .._core.flatness import keep_flat, rounding_keeps_flat
 from .._core.linear import Weights, weighted_sum
-from .._core.median.select import choose, window_median
+from .._core.median.select import Median
 from .._core.types import FLOAT32, Array, DType, exact_float, wide_float
 from .._core.window import Window
 from .._engine import checks
@@ -88,8 +87,8 @@ def _check_mean_method(method: str, source: DType, window: Window) -> None:
         )
     if method == "lookup" and means.table_size(source, window) > means.LARGEST_TABLE:
         raise ValueError(
-            f"method='lookup' would need a table of {means.table_size(source, window):,} "
-            f"sums for {source}; the limit is {means.LARGEST_TABLE:,}. Use 'auto'"
+            f"method='lookup' takes tables of up to {means.LARGEST_TABLE:,} sums, but "
+            f"{source} would need {means.table_size(source, window):,}; use 'auto'"
         )
 
 
@@ -192,13 +191,13 @@ def median(
             f"got {window.count:,}; use 'auto'"
         )
     source = frame.sample_type
-    algorithm = cache(partial(choose, method, window, source, prod(frame.shape)))
+    select = Median(method, window, source, prod(frame.shape))
     return Plan(
         frame,
         f"median {text}",
-        lambda block: window_median(block.data, block.valid, window, algorithm()),
+        lambda block: select(block.data, block.valid),
         (Output(frame.result_type(frame.dtype)),),
         reach,
         source,
-        tile_samples=lambda: algorithm().tile_samples,
+        tile_samples=lambda: select.algorithm.tile_samples,
     )

@@ -2,19 +2,55 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._core.types import Array
+from .._filters.edges import luminance
+from .._recipes.step import Step
+from .snapshot import Snapshot
+from .styling import LayerData
 
 _MOST_ACROSS = 48
 _MOST_IN_ALL = 100_000
 
 
-def thinned(
+def arrows_layer(
+    source: Snapshot, step: Step, slopes: Sequence[LayerData], directions: LayerData
+) -> LayerData:
+    """Arrows from the layers of a gradient `step`, where there is a direction."""
+    axes = source.layout.axes_of(step)[-2:]
+    if len(axes) < 2:
+        raise ValueError("arrows need two filtered axes")
+    gy, gx, labels = (
+        layer.data[0] if source.is_multiscale else layer.data
+        for layer in (*slopes[-2:], directions)
+    )
+    if gy.ndim > labels.ndim:
+        gy, gx = luminance(gy, -1), luminance(gx, -1)
+    # napari scales vectors as it does pixels, which would turn them.
+    *_, height, width = np.broadcast_to(step.options["spacing"] or 1, len(slopes))
+    vectors, cell = _thinned(gy / height, gx / width, labels > 0, axes)
+    arguments = {name: directions.arguments[name] for name in source.geometry.arguments}
+    arguments |= source.continued_by(
+        [replace(step, obstacle="it was thinned to arrows")]
+    )
+    arguments |= {
+        "name": f"{source.name} sobel gradient",
+        "ndim": labels.ndim,
+        "vector_style": "arrow",
+        "edge_color": "white",
+        "edge_width": cell / 8,
+        "opacity": 1.0,
+    }
+    return LayerData(vectors, arguments, "vectors")
+
+
+def _thinned(
     gy: Array, gx: Array, is_edge: Array, axes: Sequence[int]
 ) -> tuple[Array, int]:
-    """The strongest edge in each cell of a grid, as napari's vectors, and the cell's side.
+    """The strongest edge in each cell of a grid, as vectors, and a cell's side.
 
     The arrows lie in the plane of `axes`. The longest is as long as a cell.
     """

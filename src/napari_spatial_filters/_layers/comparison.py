@@ -15,6 +15,7 @@ from .._filters.windows import gaussian_factors
 from .._recipes.step import Step
 from .geometry import Shown
 from .job import Job
+from .part import filter_part
 from .snapshot import Snapshot
 from .styling import LayerData
 from .viewing import add_layers, remove_layers
@@ -84,7 +85,7 @@ def compare(
         job = Job(source, [step.changed(axes=axes) for step in each.steps])
         with stage(index, len(alternatives)):
             start = time.perf_counter()
-            result = job.part(shown)
+            result = filter_part(job, shown)
             seconds = time.perf_counter() - start
         for layer in result.layers:
             named = layer._replace(arguments=layer.arguments | {"name": each.caption})

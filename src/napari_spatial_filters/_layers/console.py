@@ -5,11 +5,10 @@ from typing import Any
 
 from .._engine import checks
 from .._engine.control import staged_map
-from .job import Job
-from .notices import notice
 from .request import job_for
 from .snapshot import is_source, selected_sources, unwrapped
 from .viewing import add_layers
+from .whole import filter_whole
 
 
 def apply(
@@ -72,9 +71,9 @@ def apply(
         )
         for each in layers
     ]
-    results = staged_map(Job.run, jobs)
+    results = staged_map(filter_whole, jobs)
     for result in results:
-        if text := notice(result):
+        if text := result.notice():
             logging.getLogger("napari_spatial_filters").warning(text)
     return add_layers(viewer, [each for result in results for each in result.layers])
 

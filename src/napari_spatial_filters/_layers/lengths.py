@@ -20,7 +20,7 @@ def in_pixels(
 
 
 def divided(step: Step, pixel_sizes: Sequence[float], names: Iterable[str]) -> Step:
-    """`step` with those of `names` that are lengths counted in pixels of these sizes."""
+    """`step` with the lengths among `names` counted in pixels of these sizes."""
     for name in names:
         option, value = step.filter.options.get(name), step.options.get(name)
         if option and option.is_length and value is not None:

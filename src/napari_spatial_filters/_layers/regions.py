@@ -32,7 +32,8 @@ class Area:
             raise TypeError(f"region must be a Shapes or Labels layer, got {layer!r}")
         if layer.ndim > image.ndim:
             raise ValueError(
-                f"region {layer.name!r} has {layer.ndim} axes, but the image has {image.ndim}"
+                f"region {layer.name!r} has {layer.ndim} axes, "
+                f"but the image has {image.ndim}"
             )
         self.name: str = layer.name
         self._image, self._own = image, Geometry.of(layer)

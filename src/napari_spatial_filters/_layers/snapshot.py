@@ -1,6 +1,7 @@
 """What a job needs to know of its source layer, copied on the GUI thread."""
 
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from .._engine.source import Source, as_view
 from .._recipes.chain import Layout
-from .._recipes.recipe import METADATA_KEY
+from .._recipes.recipe import METADATA_KEY, document
+from .._recipes.step import Step
 from .geometry import Geometry, levels_of
 
 # Previews and comparisons, which are never sources.
@@ -76,3 +78,8 @@ class Snapshot:
             {name: getattr(layer, name) for name in _TONES},
             list(stored.get("steps", [])) if isinstance(stored, dict) else [],
         )
+
+    def continued_by(self, steps: Sequence[Step]) -> dict[str, Any]:
+        """The layer argument that records how a result was made."""
+        stored = [*self.history, *(step.to_json() for step in steps)]
+        return {"metadata": {METADATA_KEY: document(stored)}}

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from .._engine.frame import Frame
-from .._engine.plan import Output
 from .._engine.source import whole
 from .._engine.statistics import finite_range
 from .._filters.edges import direction_labels
@@ -22,28 +21,29 @@ class LayerData(NamedTuple):
 def styled(
     source: Snapshot,
     chain: Chain,
-    output: Output,
+    index: int,
     levels: Sequence[Any],
-    samples: Callable[[], Sequence[Any]],
-    *,
-    is_multiscale: bool = False,
+    arguments: dict[str, Any],
+    samples: Callable[[], Sequence[Any]] | None = None,
 ) -> LayerData:
-    """`samples` gives arrays that show the result's range, if that is needed."""
+    """Output `index` of a chain. `samples` show the range of lazy levels."""
+    output = chain.plan.outputs[index]
     name = " ".join(filter(None, [source.name, *chain.labels, output.name]))
-    arguments: dict[str, Any] = {"name": name, "multiscale": is_multiscale}
+    arguments = {"name": name, "multiscale": False} | arguments
     if output.role == "direction":
         levels = [direction_labels(level) for level in levels]
-    data = list(levels) if is_multiscale else levels[0]
+    data = list(levels) if arguments["multiscale"] else levels[0]
     if output.role in ("direction", "sectors"):
         return LayerData(data, arguments | direction_style(), "labels")
     if output.role == "mask":
         return LayerData(data, arguments, "labels")
 
-    is_rgb = "S" in chain.layout.letters
-    arguments |= {**source.looks, "rgb": is_rgb}
+    arguments |= {**source.looks, "rgb": "S" in chain.layout.letters}
     if output.role == "same" and chain.keeps_units:
         return LayerData(data, arguments | source.tones, "image")
-    low, high = output.limits or _range_of(samples(), is_rgb and chain.layout.has_alpha)
+    low, high = output.limits or _range_of(
+        samples() if samples else levels[:1], chain.layout.has_alpha
+    )
     if not float(low) < float(high):
         low, high = min(low, 0), max(high, 1)
     return LayerData(data, arguments | {"contrast_limits": (low, high)}, "image")

@@ -110,7 +110,7 @@ class Batch:
             yield outcome
 
     def _paths(self, target: Path) -> dict[int, Path]:
-        """The path of each result, by its place. All but the first have their name added."""
+        """The path of each result by its place. All but the first add their name."""
         last = self.steps[-1]
         if last.output is not None or not last.filter.outputs:
             return {last.output_index: target}
@@ -137,7 +137,7 @@ class Batch:
         with stage(0, 4):
             layout = Layout(picture.letters, picture.has_alpha)
             data = as_view(data) if is_deferred else data
-            chain = join(self.steps, data, layout, is_deferred=is_deferred)
+            chain = join(self.steps, data, layout, is_deferred)
         plan = chain.plan
         is_streamed = is_deferred and images.is_zarr(target)
         if not is_streamed and not fits_in_memory(plan):
@@ -152,10 +152,6 @@ class Batch:
                 outputs = results_of(plan, as_dask(plan))
             else:
                 outputs = results_of(plan, run(plan))
-        start = [
-            at + part.start
-            for at, part in zip(chain.offset, plan.coverage, strict=True)
-        ]
         pictures = {}
         for place, path in paths.items():
             is_made = -len(outputs) <= place < len(outputs)
@@ -163,7 +159,7 @@ class Batch:
                 result = outputs[place]
                 if plan.outputs[place].role == "direction":
                     result = direction_labels(result)
-                pictures[path] = picture.holding(result, start)
+                pictures[path] = picture.holding(result, chain.start)
         with stage(*((1, 4, 3) if is_streamed else (3, 4))):
             images.write(pictures, self.client)
         return list(pictures)

@@ -14,10 +14,13 @@ from .._engine.runner import on_demand, run
 from .._engine.source import Source
 from .step import Step
 
+# Gives the statistics for the plan of the step at an index.
+Measure = Callable[[int, Plan], Mapping[str, Any]]
+
 
 @dataclass(frozen=True)
 class Layout:
-    """One letter per axis: S for colour, C for channels, T for time, others for space."""
+    """One letter per axis: S is colour, C channels, T time, and the rest space."""
 
     letters: str
     has_alpha: bool = False
@@ -88,16 +91,25 @@ class Chain(NamedTuple):
     # Whether the steps before the last kept the image's units.
     keeps_units: bool
 
+    @property
+    def start(self) -> list[int]:
+        """Where the result starts in the first step's input."""
+        sides = zip(self.offset, self.plan.coverage, strict=True)
+        return [at + part.start for at, part in sides]
+
+    @property
+    def wanted(self) -> Sequence[int]:
+        """The places of the outputs that the last step asks for."""
+        last = self.steps[-1]
+        return [last.output_index] if last.output else range(len(self.plan.outputs))
+
 
 def join(
     steps: Sequence[Step],
     source: Source,
     layout: Layout,
-    *,
     is_deferred: bool,
-    measure: Callable[[int, Plan], Mapping[str, Any]] = lambda index, plan: (
-        plan.measure()
-    ),
+    measure: Measure = lambda index, plan: plan.measure(),
     mask: Callable[[Plan], Source | None] = lambda plan: None,
 ) -> Chain:
     """Run all steps but the last, or arrange to if `is_deferred`."""

@@ -5,9 +5,10 @@ import re
 from typing import Any
 
 from magicgui.widgets import CheckBox, LineEdit, Table
-from qtpy.QtWidgets import QHeaderView
+from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
-from .._engine.checks import LONGEST_SIDE
+from .._core.types import Array
+from .._engine.checks import LONGEST_SIDE, refusal
 from .._layers import comparison
 from .._layers.comparison import KINDS, ORIGINAL, Alternative, Gallery, Score
 from .._layers.geometry import plane_axes, shown_part
@@ -20,8 +21,18 @@ from .._layers.snapshot import (
 )
 from .controls import Slid, explain
 from .dock import Dock
-from .parts import Choice, LayerChoice, Note, button, column, row, wrapped
-from .response_plot import ResponsePlot
+from .parts import (
+    Choice,
+    LayerChoice,
+    Note,
+    button,
+    column,
+    labelled,
+    row,
+    show_line,
+    wrapped,
+)
+from .response_plot import ResponsePlot, draw_responses
 
 _ROW_HEIGHT = 21
 
@@ -67,12 +78,13 @@ class CompareDock(Dock):
             tooltip=wrapped("For PSNR and SSIM, higher is closer to the clean image.")
         )
         self.table.read_only = True
+        # magicgui would write every number with four decimals.
+        self.table.native.setItemDelegate(QStyledItemDelegate(self.table.native))
         self.table.native.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
         self.table.native.horizontalHeader().setSectionResizeMode(
             QHeaderView.ResizeMode.Stretch
         )
-        self.plot, self._plot_box = ResponsePlot(), column()
-        self._plot_box.native.layout().addWidget(self.plot)
+        self.plot = ResponsePlot()
         settings = (
             self.subject,
             self.kind,
@@ -82,13 +94,16 @@ class CompareDock(Dock):
             self.sigma,
         )
         self.body.extend(
-            [self.source_line, column(*settings, self.reference, labels=True)]
+            [
+                self.source_line,
+                column(*map(labelled, settings), labelled(self.reference)),
+            ]
         )
         self.body.extend(
             [row(self.run_button, self.restore_button), self.progress, self.status]
         )
-        self.body.extend([self.table, self._plot_box])
-        self.table.visible = self._plot_box.visible = False
+        self.body.extend([self.table, self.plot])
+        self.table.visible = self.plot.visible = False
 
         self._gallery: Gallery | None = None
         self._source: Any = None
@@ -111,10 +126,11 @@ class CompareDock(Dock):
         )
         self.reference.offer_layers([layer for layer in layers if is_source(layer)])
         is_series = self.subject.value == "sizes"
-        self.kind.visible = self.subject.value != "filters"
-        self.sizes.visible, self.series.visible = not is_series, is_series
-        self.match.visible = not is_series
-        self.sigma.visible = not (is_series or self.match.value)
+        show_line(self.kind, self.subject.value != "filters")
+        show_line(self.series, is_series)
+        show_line(self.sizes, not is_series)
+        show_line(self.match, not is_series)
+        show_line(self.sigma, not (is_series or self.match.value))
         self.run_button.enabled = source is not None and not self.is_running
         self.restore_button.enabled = self._gallery is not None
 
@@ -135,7 +151,9 @@ class CompareDock(Dock):
         if not is_whole or not 0 < len(texts) <= (8 if is_series else 1):
             allowed = "up to 8 whole numbers" if is_series else "a whole number"
             raise ValueError(
-                f"{field.label} must be {allowed} from 1 to {LONGEST_SIDE:,}, got {field.value!r}"
+                refusal(
+                    field.label, field.value, f"{allowed} from 1 to {LONGEST_SIDE:,}"
+                )
             )
         sizes = [int(text) | 1 for text in texts]
         field.value = ", ".join(map(str, sizes))
@@ -169,19 +187,28 @@ class CompareDock(Dock):
                 )
                 if reference is None:
                     raise ValueError(
-                        f"the clean image must have shape {shape}, got {clean.data.shape}"
+                        refusal(
+                            "the clean image", clean.data.shape, f"of shape {shape}"
+                        )
                     )
             axes = plane_axes(self.viewer, layer)
             self.status.say()
-            self.start(
-                "compare",
-                lambda: comparison.compare(
-                    source, shown, axes, alternatives, reference
-                ),
-                self._show,
-            )
+            theme, ratio = self.viewer.theme, self.native.devicePixelRatioF()
 
-    def _show(self, scores: list[Score]) -> None:
+            def work() -> tuple[list[Score], Array | None]:
+                scores = comparison.compare(
+                    source, shown, axes, alternatives, reference
+                )
+                linear = [
+                    (a.caption, a.profile)
+                    for a in alternatives
+                    if a.profile is not None
+                ]
+                return scores, draw_responses(linear, theme, ratio) if linear else None
+
+            self.start("compare", work, lambda outcome: self._show(*outcome))
+
+    def _show(self, scores: list[Score], plot: Array | None) -> None:
         self.put_away()
         self._gallery = Gallery(self.viewer, [score.layer for score in scores])
         self.restore_button.enabled = True
@@ -204,7 +231,5 @@ class CompareDock(Dock):
             ],
         }
         self.table.native.setFixedHeight(_ROW_HEIGHT * len(scores) + 32)
-        linear = [(a.caption, a.profile) for a, *_ in scores if a.profile is not None]
-        self.table.visible, self._plot_box.visible = True, bool(linear)
-        if linear:
-            self.plot.show_profiles(linear, self.viewer.theme)
+        self.table.visible = True
+        self.plot.show_pixels(plot)

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QSizePolicy
 
 from .._files.kernel_text import format_number, parse_number
 from .._filters.declaration import Option
-from .parts import Box, Choice, tight, wrapped
+from .parts import Box, Choice, narrow, tight, wrapped
 
 _TYPES = ["uint8", "uint16", "int16", "int32", "float32", "float64"]
 
@@ -146,8 +146,7 @@ class Slid(Control):
 
     def __init__(self, low: float, high: float, step: float) -> None:
         self.spin, self.slider = FloatSpinBox(max=1e12), Slider(readout=False)
-        self.spin.native.setKeyboardTracking(False)
-        self.spin.native.setFixedWidth(92)
+        narrow(self.spin, 96)
         self.slider.min_width = 40
         self.slider.native.setSizePolicy(
             QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed
@@ -176,7 +175,7 @@ class Slid(Control):
 
     def settle(self) -> None:
         position = round((self.spin.value - self._low) / self._step)
-        self.slider.value = min(max(position, 0), self.slider.max)
+        self.slider.value = min(max(position, 0), int(self.slider.max))
 
 
 class Level(Control):

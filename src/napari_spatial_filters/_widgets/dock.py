@@ -7,8 +7,8 @@ from typing import Any
 from magicgui.widgets import ProgressBar
 from napari.utils import cancelable_progress
 from napari.utils.notifications import show_error, show_info
-from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
-from qtpy.QtWidgets import QFrame, QScrollArea
+from qtpy.QtCore import QEvent, QObject, QSize, QTimer
+from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from .._layers.snapshot import unwrapped
 from .._layers.viewing import is_adding
@@ -30,7 +30,7 @@ def inform(message: str) -> None:
 
 def words(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return "There is not enough memory for this. Try a lazy result or a smaller window."
+        return "There is not enough memory. Try a lazy result or a smaller window."
     text = (
         str(error)
         if isinstance(error, PROBLEMS)
@@ -83,11 +83,15 @@ class Dock(Box):
         super().__init__(widgets=[self.body], labels=False)
         self.margins, self.body.margins = (0, 0, 0, 0), (6, 6, 6, 6)
         self.body.native.layout().setSpacing(6)
-        self.body.native.layout().setAlignment(Qt.AlignmentFlag.AlignTop)
+        page = QWidget()
+        layout = QVBoxLayout(page)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.body.native)
+        layout.addStretch(1)
         scroller = _Scroller()
         scroller.setFrameShape(QFrame.Shape.NoFrame)
         scroller.setWidgetResizable(True)
-        scroller.setWidget(self.body.native)
+        scroller.setWidget(page)
         self.native.layout().addWidget(scroller)
 
         self._bar = ProgressBar(max=100)

@@ -9,11 +9,11 @@ from magicgui.widgets import CheckBox
 from .._engine.control import staged_map
 from .._filters.declaration import Filter
 from .._layers.job import Job, Result
-from .._layers.notices import notice, statistics_text
 from .._layers.request import job_for
 from .._layers.sampling import shown_sample
 from .._layers.snapshot import is_source, scratch_layers, selected_sources
 from .._layers.viewing import add_layers
+from .._layers.whole import filter_whole
 from .._recipes.step import Step
 from .dock import PROBLEMS, Dock, inform, words
 from .form import Form
@@ -40,8 +40,8 @@ class FilterDock(Dock):
         self.lazy = CheckBox(
             text="Lazy result",
             tooltip=wrapped(
-                "Compute only what is looked at. Lazy layers, and results that would not "
-                "fit in memory, are always done this way."
+                "Compute only what is looked at. Lazy layers, and results that would "
+                "not fit in memory, are always done this way."
             ),
         )
         self.preview_switch = CheckBox(
@@ -57,10 +57,10 @@ class FilterDock(Dock):
             lambda error: self.status.say(words(error), is_problem=True),
             partial(setattr, self.preview_switch, "value", False),
         )
-        self.form.main.extend(self.scope.controls)
+        self.form.main.extend(self.scope.lines)
         self.form.more.append(self.lazy)
         self.more = Fold("More options", self.form.more)
-        self.body.extend([self.source_line, self.form.wide, self.form.main])
+        self.body.extend([self.source_line, self.form.main])
         self.body.extend([*self.companions.values(), self.more])
         self.body.extend(
             [row(self.preview_switch, self.apply_button), self.progress, self.status]
@@ -77,7 +77,7 @@ class FilterDock(Dock):
         self.attach()
 
     def sources(self) -> list[Any]:
-        """The selected images. Selecting the region or a preview keeps the last ones."""
+        """The selected images. Selecting the region or a preview keeps the last."""
         selection = self.viewer.layers.selection
         if selected := selected_sources(self.viewer):
             self._last_selected = selected
@@ -180,7 +180,7 @@ class FilterDock(Dock):
                 self.status.say()
 
     def _on_previewed(self, results: list[Result]) -> None:
-        text = statistics_text(results[0]) if results else ""
+        text = results[0].statistics_text() if results else ""
         if any(result.is_estimate for result in results):
             text += " (an estimate from the part on screen, so Apply may differ)"
         self.status.say(text)
@@ -193,13 +193,13 @@ class FilterDock(Dock):
             titles = [job.check().label for job in jobs]
             self.preview_switch.value = False
             self._running_on = sources
-            self.start(titles[0], partial(staged_map, Job.run, jobs), self._add)
+            self.start(titles[0], partial(staged_map, filter_whole, jobs), self._add)
 
     def _add(self, results: list[Result]) -> None:
         self._running_on = []
         add_layers(
             self.viewer, [layer for result in results for layer in result.layers]
         )
-        for text in filter(None, map(notice, results)):
+        for text in filter(None, map(Result.notice, results)):
             inform(text)
-        self.status.say("\n".join(filter(None, map(statistics_text, results))))
+        self.status.say("\n".join(filter(None, map(Result.statistics_text, results))))

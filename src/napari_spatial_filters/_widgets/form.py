@@ -13,7 +13,7 @@ from .controls import Control, Pick, explain, simple_control
 from .dock import PROBLEMS
 from .kernel_editor import KernelEditor
 from .lengths import Lengths, Ruler
-from .parts import column
+from .parts import column, labelled, show_line
 
 # These come from the layer, or from the dock's own choice of axes and units.
 _FROM_LAYER = ("axes", "channel_axis", "alpha", "spacing")
@@ -38,21 +38,16 @@ class Form:
         self.controls = {
             name: _control(option) for name, option in self._options.items()
         }
-        self.wide, self.main, self.more = (
-            column(),
-            column(labels=True),
-            column(labels=True),
-        )
+        self.main, self.more = column(), column()
         for name, control in self.controls.items():
             option = self._options[name]
             control.name, control.label = name, option.label
             explain(control, option.doc)
-            if not option.is_required:
-                control.show_value(option.default)
-            elif option.kind != "kernel":
-                control.show_value(0)
-            place = self.main if option.is_main else self.more
-            (self.wide if option.kind == "kernel" else place).append(control)
+            control.show_value(option.start)
+            if option.kind == "kernel":
+                self.main.append(control)
+            else:
+                (self.main if option.is_main else self.more).append(labelled(control))
             control.edited.connect(partial(self._on_edit, name))
         self._hide_unused()
 
@@ -109,4 +104,4 @@ class Form:
 
     def _hide_unused(self) -> None:
         if "mode" in self.controls:
-            self.controls["cval"].visible = self.value("mode") in ("constant", "fill")
+            show_line(self.controls["cval"], self.value("mode") in ("constant", "fill"))

@@ -16,7 +16,7 @@ from .._layers.snapshot import sources_of
 from .controls import Control
 from .dock import PROBLEMS, words
 from .kernel_table import KernelModel, KernelView
-from .parts import Choice, LayerChoice, Note, button, row, wrapped
+from .parts import Choice, LayerChoice, Note, button, narrow, row, wrapped
 
 _FILES = "Text files (*.txt *.csv *.tsv);;All files (*)"
 
@@ -59,15 +59,13 @@ class KernelEditor(Control):
         )
         self.native.layout().insertWidget(2, self.table)
         for spin in self.rows, self.columns:
-            spin.native.setKeyboardTracking(False)
-            spin.min_width = 60
+            narrow(spin, 76)
         # Before the change travels up and counts as an edit.
         self.presets.changed.connect(self._on_preset, priority=1)
         self.layers.changed.connect(self._on_layer, priority=1)
         self.rows.changed.connect(self._on_resize, priority=1)
         self.columns.changed.connect(self._on_resize, priority=1)
         self._complaint = ""
-        self.show_value(kernels.preset("sharpen"))
 
     def offer_layers(self, layers: Sequence[Any]) -> None:
         self.layers.offer_layers([layer for layer in layers if not layer.rgb])
@@ -80,7 +78,7 @@ class KernelEditor(Control):
     def put(self, value: Any) -> None:
         self.model.load(value)
         height, width = self.model.rows.shape
-        self.rows.value, self.columns.value = min(height, self.rows.max), width
+        self.rows.value, self.columns.value = min(height, checks.LONGEST_SIDE), width
 
     def settle(self) -> None:
         kernel, complaint, self._complaint = self.model.kernel, self._complaint, ""
@@ -125,13 +123,8 @@ class KernelEditor(Control):
 
     def _on_preset(self, name: str) -> None:
         if name:
-            self._take(
-                lambda: (
-                    np.ones(self.model.rows.shape) / self.model.rows.size
-                    if name == "box"
-                    else kernels.preset(name)
-                )
-            )
+            box = np.full(self.model.rows.shape, 1 / self.model.rows.size)
+            self._take(lambda: box if name == "box" else kernels.preset(name))
             with self.presets.changed.blocked():
                 self.presets.value = ""
 

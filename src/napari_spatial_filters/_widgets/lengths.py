@@ -20,7 +20,7 @@ _SPANS = {"size": (1, 51, 2), "sigma": (0, 15, 0.1)}
 class Ruler(NamedTuple):
     """The filtered axes, and their pixel sizes if lengths are physical."""
 
-    names: Sequence[str] = ("rows", "columns")
+    names: Sequence[str] = ("rows", "cols")
     pixel_sizes: Sequence[float] | None = None
     unit: str = "px"
 
@@ -91,8 +91,8 @@ class Lengths(Control):
                     low, LONGEST_SIDE * (max(sizes) if sizes else 1)
                 )
         for label, name in zip(self._names, self._ruler.names, strict=False):
-            label.value = name[:7]
-            label.min_width = max(len(name[:7]) for name in self._ruler.names) * 8
+            label.value = name[:6]
+            label.min_width = max(len(name[:6]) for name in self._ruler.names) * 7 + 10
 
     def _lengths(self, ruler: Ruler) -> list[float]:
         count = len(ruler.names)
@@ -123,7 +123,7 @@ class Lengths(Control):
         text = ""
         if ruler.pixel_sizes:
             pixels = in_pixels(self._option.kind, lengths, ruler.pixel_sizes)
-            text = f"{ruler.unit} = {' × '.join(f'{n:.4g}' for n in pixels)} pixels"
+            text = f"In {ruler.unit}: {' × '.join(f'{n:.4g}' for n in pixels)} pixels"
         elif self._option.kind == "size":
             if even := [int(n) for n in lengths if n % 2 == 0]:
                 text = f"{even[0]} has no centre pixel: using {even[0] + 1}"

@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
+from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QSizePolicy
 
@@ -25,14 +25,37 @@ def tight(box: Box, spacing: int = 4) -> Box:
     return box
 
 
-def column(*widgets: Widget, labels: bool = False) -> Box:
-    return tight(Container(widgets=widgets, labels=labels))
+def column(*widgets: Widget) -> Box:
+    return tight(Container(widgets=widgets, labels=False))
 
 
-def row(*widgets: Widget, label: str = "") -> Box:
-    return tight(
-        Container(widgets=widgets, layout="horizontal", labels=False, label=label)
+def row(*widgets: Widget) -> Box:
+    return tight(Container(widgets=widgets, layout="horizontal", labels=False))
+
+
+def labelled(widget: Widget) -> Box:
+    """`widget` beside its label. magicgui's own labels are uneven and get cut off."""
+    label = Label(value="" if isinstance(widget, CheckBox) else widget.label)
+    label.native.setFixedWidth(
+        label.native.fontMetrics().horizontalAdvance("Border value") + 18
     )
+    label.native.setMinimumHeight(24)
+    line = row(label, widget)
+    line.native.layout().setAlignment(label.native, Qt.AlignmentFlag.AlignTop)
+    return line
+
+
+def show_line(widget: Widget, is_shown: bool) -> None:
+    """Show or hide a `labelled` widget with its label."""
+    widget.native.parentWidget().setVisible(is_shown)
+
+
+def narrow(spin: Widget, width: int) -> None:
+    """napari's style pads spin boxes until the digits no longer fit."""
+    spin.native.setKeyboardTracking(False)
+    spin.native.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    style = f"padding: 1px 0; min-width: {width}px; max-width: {width}px;"
+    spin.native.setStyleSheet(f"QAbstractSpinBox {{ {style} }}")
 
 
 def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
@@ -42,7 +65,7 @@ def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
 
 
 class Note(Label):
-    """Wrapped plain text, whatever the user's names hold. It hides while it is empty."""
+    """Wrapped plain text, whatever the user's names hold. It hides when empty."""
 
     def __init__(self, text: str = "") -> None:
         super().__init__()

@@ -9,6 +9,7 @@ from qtpy.QtCore import QTimer
 from .._engine.source import common_part
 from .._layers.geometry import Geometry, Shown, shown_part
 from .._layers.job import Job, Result
+from .._layers.part import filter_part
 from .._layers.styling import LayerData
 from .._layers.viewing import add_layers, remove_layers
 from .task import Task
@@ -106,7 +107,7 @@ class Preview:
             self._fail(error)
             return
         self._task = Task(
-            lambda: [job.part(part) for job, part in pairs], self._show, self._fail
+            lambda: [filter_part(*pair) for pair in pairs], self._show, self._fail
         )
 
     def _fail(self, error: Exception) -> None:

@@ -4,18 +4,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from .._layers.job import Job, Result
-from .._layers.notices import notice
 from .._layers.snapshot import Snapshot, is_source, scratch_layers
 from .._layers.viewing import add_layers
+from .._layers.whole import filter_whole
 from .._recipes.batch import Batch, Outcome, find_images, into_folder, tally
 from .._recipes.recipe import METADATA_KEY, Recipe, check_replayable
 from .controls import explain
 from .dock import Dock, inform
-from .parts import Choice, Fold, LayerChoice, Note, button, column, row
+from .parts import Choice, Fold, LayerChoice, Note, button, column, labelled, row
 from .step_editor import StepEditor
 
 _FILES = "Recipes (*.json);;All files (*)"
@@ -46,7 +47,8 @@ class RecipeDock(Dock):
         )
 
         self.input_folder, self.output_folder = (
-            FileEdit(mode="d", label=label) for label in ("Images", "Results")
+            FileEdit(mode=FileDialogMode.EXISTING_DIRECTORY, label=label)
+            for label in ("Images", "Results")
         )
         for field, text in [
             (self.input_folder, "The folder whose images are filtered."),
@@ -72,7 +74,7 @@ class RecipeDock(Dock):
         settings = self.input_folder, self.output_folder, self.suffix, self.existing
         self.batch = Fold(
             "Folder of images",
-            column(column(*settings, labels=True), self.batch_button),
+            column(*map(labelled, settings), self.batch_button),
         )
         self.body.extend(
             [self.origin, self.editor, files, row(self.target, self.apply_button)]
@@ -158,15 +160,12 @@ class RecipeDock(Dock):
         with self.reporting():
             check_replayable(self.editor.steps)
             self.status.say()
-            self.start(
-                "recipe",
-                Job(Snapshot.of(self._target()), self.recipe.steps).run,
-                self._add,
-            )
+            job = Job(Snapshot.of(self._target()), self.recipe.steps)
+            self.start("recipe", lambda: filter_whole(job), self._add)
 
     def _add(self, result: Result) -> None:
         add_layers(self.viewer, result.layers)
-        if text := notice(result):
+        if text := result.notice():
             inform(text)
 
     def run_folder(self) -> None:

@@ -8,7 +8,7 @@ from .._filters.declaration import Filter
 from .._layers.geometry import Geometry, plane_axes
 from .._layers.regions import is_region
 from .lengths import Ruler
-from .parts import Choice, LayerChoice, row, wrapped
+from .parts import Choice, LayerChoice, labelled, row, show_line, wrapped
 
 
 class Scope:
@@ -23,10 +23,11 @@ class Scope:
         )
         self.axes = Choice(
             [("Plane by plane", False), ("Choose axes", True)],
-            "Filter each displayed plane on its own, or across the axes that you choose.",
+            "Filter each displayed plane on its own, or along the axes you choose.",
             label="Axes",
         )
-        self.ticks = row(label=" ")
+        self.ticks = row()
+        self.ticks.label = " "
         self.units = Choice(
             [("pixels", False)],
             "Give sizes in the layer's units, converted along each axis by its scale. "
@@ -35,10 +36,11 @@ class Scope:
         )
         self.region = LayerChoice(
             "Whole image",
-            "Filter only inside a Shapes or Labels layer. Pixels outside stay as they are.",
+            "Filter only inside a Shapes or Labels layer. The rest stays as it is.",
             label="Region",
         )
-        self.controls = [self.axes, self.ticks, self.units, self.region]
+        self.controls: list[Any] = [self.axes, self.ticks, self.units, self.region]
+        self.lines = [labelled(control) for control in self.controls]
         self._boxes: list[CheckBox] = []
         self._ndim = 0
         self.ruler = Ruler()
@@ -46,11 +48,11 @@ class Scope:
     def follow(self, layer: Any) -> None:
         regions = list(filter(is_region, self._viewer.layers))
         self.region.offer_layers(regions)
-        self.region.visible = bool(regions)
+        show_line(self.region, bool(regions))
         is_stack = layer is not None and layer.ndim > 2 and self._has_axes
-        self.axes.visible = is_stack
-        self.ticks.visible = is_stack and self.axes.value
-        self.units.visible = False if layer is None else self._follow_geometry(layer)
+        show_line(self.axes, is_stack)
+        show_line(self.ticks, is_stack and self.axes.value)
+        show_line(self.units, False if layer is None else self._follow_geometry(layer))
 
     def _follow_geometry(self, layer: Any) -> bool:
         """Returns whether there is a choice of units."""

@@ -16,7 +16,18 @@ from .._recipes.step import Step
 from .dock import words
 from .form import Form
 from .lengths import Ruler
-from .parts import Box, Choice, Fold, Note, button, column, row, tight, wrapped
+from .parts import (
+    Box,
+    Choice,
+    Fold,
+    Note,
+    button,
+    column,
+    labelled,
+    row,
+    tight,
+    wrapped,
+)
 
 _EXAMPLE = "Gaussian then mean"
 
@@ -59,11 +70,11 @@ class _Page:
         self.form = Form(FILTERS[name])
         self.axes = SpinBox(
             value=2, min=1, max=5, label="Axes",
-            tooltip=wrapped("How many of the last axes to filter: 2 is plane by plane."),
+            tooltip=wrapped("How many of the last axes to filter. 2 is by plane."),
         )  # fmt: skip
         if "axes" in FILTERS[name].options and "kernel" not in FILTERS[name].options:
-            self.form.more.insert(0, self.axes)
-        self.box = column(self.form.wide, self.form.main)
+            self.form.more.insert(0, labelled(self.axes))
+        self.box = column(self.form.main)
         if len(self.form.more):
             self.box.append(Fold("More options", self.form.more))
 
@@ -142,17 +153,8 @@ class StepEditor(Box):
             self.adder.value = ""
         names = ["gaussian", "mean"] if name == _EXAMPLE else [name]
         new = [
-            Step.of(
-                n,
-                {
-                    o.name: [[0, -1, 0], [-1, 5, -1], [0, -1, 0]]
-                    if o.kind == "kernel"
-                    else 0
-                    for o in FILTERS[n].options.values()
-                    if o.is_required
-                },
-            )
-            for n in names
+            Step.of(each, {o.name: o.start for o in FILTERS[each].options.values()})
+            for each in names
         ]
         at = self.listing.currentRow() + 1
         self._commit([*self.steps[:at], *new, *self.steps[at:]], at + len(new) - 1)

@@ -62,7 +62,7 @@ def _short_rows() -> Iterator[None]:
 
 
 def _patches(block: Array, sides: Shape, window: Shape) -> Array:
-    """The samples that each `sides` of pixels need: (planes, down, across, *samples)."""
+    """What each `sides` of pixels needs: (planes, down, across, *samples)."""
     spans = [side + n - 1 for side, n in zip(sides, window, strict=True)]
     missing = [
         (0, (s - n) % side)
@@ -73,7 +73,7 @@ def _patches(block: Array, sides: Shape, window: Shape) -> Array:
 
 
 def _bands(places: Array, count: int, length: int) -> Array:
-    """Which ranks lie in each of `count` bands along one axis: (words, patches, count)."""
+    """The ranks in each of `count` bands along one axis: (words, patches, count)."""
     patches, samples = places.shape
     size = -(-samples // 64) * 64
     padded = np.full(
@@ -111,16 +111,16 @@ def _select(rows: Array, columns: Array, rank: Array | int) -> Array:
     for level in reversed(tree):
         at += at
         at += _steps_over(level.take(at * pixels + pixel), left)
-    at = at.reshape(shape)
-    word = np.take_along_axis(rows.transpose(1, 2, 0), at, axis=2)
-    word &= np.take_along_axis(columns.transpose(1, 0, 2), at, axis=1)
+    places = at.reshape(shape)
+    word = np.take_along_axis(rows.transpose(1, 2, 0), places, axis=2)
+    word &= np.take_along_axis(columns.transpose(1, 0, 2), places, axis=1)
     word, bit = word.reshape(-1), np.zeros(pixels, np.uint8)
     for half in 32, 16, 8, 4, 2, 1:
         lower = np.bitwise_count(word & np.uint64((1 << half) - 1))
         shift = _steps_over(lower, left).view(np.uint8) * np.uint8(half)
         word >>= shift
         bit += shift
-    return at.reshape(-1) * 64 + bit
+    return at * 64 + bit
 
 
 def _steps_over(count: Array, left: Array) -> Array:

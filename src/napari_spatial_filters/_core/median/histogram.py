@@ -68,7 +68,7 @@ def _passing_bin(
 
 @lru_cache(maxsize=4)
 def _membership(window: Window, block: Shape) -> tuple[Array, Array, Array]:
-    """A table in which a sample's place plus a window's says if the one holds the other."""
+    """A table that says, at a sample's place plus a window's, if it is inside."""
     pixels = window.result_shape(block)
     mask = window.as_mask().reshape((1,) * (len(block) - window.ndim) + window.shape)
     table = np.pad(mask, [(n - 1, n - 1) for n in pixels])

@@ -33,7 +33,7 @@ def sort_order(keys: Array) -> Array:
     # Sorting keys with their positions packed below is much faster than argsort.
     bits = keys.shape[-1].bit_length()
     word = np.int32 if 8 * keys.itemsize + bits < 32 else np.int64
-    packed = keys.astype(word)
+    packed: Array = keys.astype(word)
     packed <<= bits
     packed |= np.arange(keys.shape[-1], dtype=word)
     packed.sort()

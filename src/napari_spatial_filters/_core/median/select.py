@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +26,42 @@ class Algorithm(NamedTuple):
     tile_samples: int
 
 
-def choose(method: str, window: Window, dtype: DType, pixels: int) -> Algorithm:
+@dataclass(frozen=True)
+class Median:
+    """A median filter. Choosing its algorithm takes time, so that comes last."""
+
+    method: str
+    window: Window
+    dtype: DType
+    pixels: int
+
+    @cached_property
+    def algorithm(self) -> Algorithm:
+        return _choose(self.method, self.window, self.dtype, self.pixels)
+
+    def __call__(self, block: Array, valid: Array | None) -> Array:
+        """Element n // 2 of the n valid samples of each window; NaN if one is NaN."""
+        window, is_float = self.window, block.dtype.kind == "f"
+        spoiled = None
+        if is_float and np.isnan(block.max()):
+            nans = np.isnan(block)
+            spoiled, block = window_any(nans, window), np.where(nans, 0, block)
+        rank: Array | int = window.count // 2
+        if valid is not None:
+            counts = window.unflatten(window_count(valid, window), block.shape)
+            spoiled = (counts == 0) if spoiled is None else spoiled | (counts == 0)
+            # Missing samples sort last, where a lower rank never reaches them.
+            top = np.array(np.inf if is_float else limits(block.dtype)[1], block.dtype)
+            block, rank = np.where(valid, block, top), counts // 2
+        result = from_keys(
+            self.algorithm.select(to_keys(block), window, rank), block.dtype
+        )
+        if spoiled is not None:
+            result[spoiled] = np.nan if is_float else 0
+        return result
+
+
+def _choose(method: str, window: Window, dtype: DType, pixels: int) -> Algorithm:
     if method == "quick":
         return Algorithm(quickselect, 1 << 17)
     if method in ("selection", "bubble"):
@@ -47,7 +84,7 @@ def choose(method: str, window: Window, dtype: DType, pixels: int) -> Algorithm:
 
 
 def _network_wins(window: Window, dtype: DType, pixels: int) -> bool:
-    """Its time follows the bytes that it moves per pixel, which a histogram's does not."""
+    """Its time follows the bytes that it moves per pixel; a histogram's does not."""
     most_bytes = 550 if sliding.is_ready() else 1000 if bitsets.suits(window) else 2000
     if window.count * dtype.itemsize > most_bytes or window.count > 400:
         return False
@@ -65,25 +102,3 @@ def _by_histogram(block: Array, window: Window, rank: Array | int) -> Array:
     return (bitsets.bitsets if bitsets.suits(window) else histogram)(
         block, window, rank
     )
-
-
-def window_median(
-    block: Array, valid: Array | None, window: Window, algorithm: Algorithm
-) -> Array:
-    """Element n // 2 of the n valid samples of each window; NaN if one is NaN."""
-    is_float = block.dtype.kind == "f"
-    spoiled = None
-    if is_float and np.isnan(block.max()):
-        nans = np.isnan(block)
-        spoiled, block = window_any(nans, window), np.where(nans, 0, block)
-    rank: Array | int = window.count // 2
-    if valid is not None:
-        counts = window.unflatten(window_count(valid, window), block.shape)
-        spoiled = (counts == 0) if spoiled is None else spoiled | (counts == 0)
-        # Missing samples sort last, where a lower rank never reaches them.
-        top = np.array(np.inf if is_float else limits(block.dtype)[1], block.dtype)
-        block, rank = np.where(valid, block, top), counts // 2
-    result = from_keys(algorithm.select(to_keys(block), window, rank), block.dtype)
-    if spoiled is not None:
-        result[spoiled] = np.nan if is_float else 0
-    return result

@@ -1,0 +1,49 @@
+"""Carries out a job for the part of a layer that is on screen."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from .._engine.plan import Plan
+from .._engine.runner import compute
+from .._engine.source import Region, common_part, extent, is_lazy, shifted
+from .._recipes.chain import results_of
+from .geometry import Shown
+from .job import Job, Result
+from .styling import styled
+
+# Up to this size, statistics come from the whole image.
+_MOST_SAMPLES = 1 << 24
+
+
+def filter_part(job: Job, shown: Shown) -> Result:
+    """What the whole result is within `shown`, reading only that and its margin."""
+    data, result = job.source.levels[shown.level], Result()
+    is_cheap = math.prod(data.shape) <= _MOST_SAMPLES and not (
+        is_lazy(data) or job.lazy
+    )
+
+    def on_screen(plan: Plan) -> Region:
+        return (*shown.region, *plan.coverage[len(shown.region) :])
+
+    def measure(index: int, plan: Plan) -> Mapping[str, Any]:
+        region = common_part(on_screen(plan), plan.coverage)
+        if not shown.level and (is_cheap or region == plan.coverage):
+            return plan.measure()
+        result.is_estimate |= bool(plan.statistics)
+        return plan.measure([region])
+
+    chain = job.chain(shown.level, True, measure)
+    plan, back = chain.plan, [-at for at in chain.offset]
+    region = common_part(shifted(on_screen(plan), back), plan.coverage)
+    result.measured, result.region = chain.measured, shifted(region, chain.offset)
+    if 0 not in extent(region):
+        place = job.source.geometry.placed(
+            [p.start for p in result.region], shown.level
+        )
+        arrays = results_of(plan, compute(plan, region))
+        result.layers = [
+            styled(job.source, chain, index, [arrays[index]], place)
+            for index in chain.wanted
+        ]
+    return result

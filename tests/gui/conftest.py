@@ -1,0 +1,76 @@
+"""A real napari window, with docks opened through the manifest."""
+
+import napari
+import pytest
+from napari.utils.notifications import notification_manager
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QPushButton
+
+PLUGIN = "napari-spatial-filters"
+
+
+@pytest.fixture(scope="session")
+def window(qapp):
+    """One for all tests, since a window takes a second to make."""
+    viewer = napari.Viewer()
+    viewer.window.resize(1300, 800)
+    yield viewer
+    viewer.close()
+
+
+class User:
+    def __init__(self, viewer, qtbot):
+        self.viewer, self.qtbot, self.docks, self.notices = viewer, qtbot, {}, []
+
+    def open(self, name):
+        dock, widget = self.viewer.window.add_plugin_dock_widget(PLUGIN, name)
+        self.docks[widget.native] = dock
+        self.qtbot.waitUntil(widget.native.isVisible)
+        return widget
+
+    def close(self, widget):
+        self.viewer.window.remove_dock_widget(self.docks.pop(widget.native))
+
+    def click(self, widget, text):
+        (button,) = [
+            b for b in widget.native.findChildren(QPushButton) if b.text() == text
+        ]
+        assert button.isEnabled()
+        assert button.isVisible()
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+
+    def press(self, widget, text="Apply"):
+        """Click, wait for the work, and return the new layers."""
+        before = list(self.viewer.layers)
+        self.click(widget, text)
+        self.until(lambda: not widget.is_running)
+        return [layer for layer in self.viewer.layers if layer not in before]
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+
+@pytest.fixture
+def viewer(user):
+    return user.viewer
+
+
+@pytest.fixture
+def user(window, qtbot):
+    user = User(window, qtbot)
+
+    def note(notification):
+        user.notices.append(notification.message)
+
+    notification_manager.notification_ready.connect(note)
+    yield user
+    notification_manager.notification_ready.disconnect(note)
+    for dock in user.docks.values():
+        window.window.remove_dock_widget(dock)
+    window.dims.ndisplay = 2
+    window.layers.clear()
+
+
+@pytest.fixture
+def stack(rng):
+    return rng.integers(0, 4096, (5, 32, 32), "u2")
