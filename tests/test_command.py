@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from imagecodecs import imread
 from numpy.testing import assert_array_equal
-from PIL import Image
 
 import napari_spatial_filters as sf
 from napari_spatial_filters._cli.main import main
@@ -190,6 +190,5 @@ sys.exit(main("median in/a.tif -o out.png".split()) or main(["demo"]))
         [sys.executable, "-c", script], env=environment, text=True
     )
     assert str(Path("demo-output").absolute()) in said
-    with Image.open("demo-output/1-noisy.png") as noisy:
-        with Image.open("demo-output/2-median.png") as cleaned:
-            assert_array_equal(cleaned, sf.median(np.asarray(noisy)))
+    noisy, cleaned = (imread(f"demo-output/{n}.png") for n in ("1-noisy", "2-median"))
+    assert_array_equal(cleaned, sf.median(noisy))

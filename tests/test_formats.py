@@ -1,4 +1,4 @@
-"""Files in and out through the command line, checked with the formats' own libraries."""
+"""Files through the command line, checked with the formats' own libraries."""
 
 import imagecodecs
 import numpy as np

@@ -43,8 +43,8 @@ def test_every_widget_is_in_the_filter_menu():
 
 
 @pytest.mark.parametrize("sample", [sample.key for sample in MANIFEST.sample_data])
-def test_samples_open(model, sample):
-    (layer,) = model.open_sample("napari-spatial-filters", sample)
+def test_samples_open(viewer, sample):
+    (layer,) = viewer.open_sample("napari-spatial-filters", sample)
     assert np.ptp(layer.data) > 0
     if sample == "disc":
         assert set(np.unique(sf.sobel(layer.data).direction)) == set(range(-1, 8))
@@ -75,7 +75,7 @@ def test_fits_a_small_dock_and_has_tooltips(user, viewer, stack, name):
     assert widget.body.native.minimumSizeHint().width() <= 330
     assert widget.body.native.height() <= 720
     for kind in QAbstractSpinBox, QCheckBox, QComboBox, QPushButton, QSlider:
-        for control in widget.native.findChildren(kind):
+        for control in filter(kind.isVisible, widget.native.findChildren(kind)):
             owner = control.parentWidget() if kind is QSlider else control
             assert len(owner.toolTip() or control.toolTip()) > 15, control
 

@@ -74,13 +74,15 @@ def ours(viewer):
     groups += [viewer.dims.events, *(layer.events for layer in viewer.layers)]
     callbacks = [c for g in groups for e in g.emitters.values() for c in e.callbacks]
     owners = [c[0]() if isinstance(c, tuple) else c for c in callbacks]
-    return [o for o in owners if o is None or "spatial_filters" in str(o.__module__)]
+    return [
+        o for o in owners if o is not None and "spatial_filters" in str(o.__module__)
+    ]
 
 
 @pytest.mark.parametrize("name", WIDGETS)
 def test_opening_and_closing_leaves_nothing(user, viewer, stack, name):
     source = viewer.add_image(stack)
-    before, threads, left = len(ours(viewer)), set(threading.enumerate()), []
+    threads, closed = set(threading.enumerate()), []
     for turn in range(20):
         widget = user.open(name)
         if hasattr(widget, "preview"):
@@ -88,13 +90,14 @@ def test_opening_and_closing_leaves_nothing(user, viewer, stack, name):
             user.until(lambda: turn % 10 or len(viewer.layers) > 1)  # noqa: B023
         elif name == "Compare" and turn % 10 == 0:
             user.press(widget, "Compare")
-        assert len(ours(viewer)) > before
+        assert ours(viewer)
         user.close(widget)
-        left.append(weakref.ref(widget))
+        closed.append(widget)
     assert list(viewer.layers) == [source]
-    assert len(ours(viewer)) <= before
+    assert not ours(viewer)
     assert set(threading.enumerate()) <= threads
-    del widget
+    left = list(map(weakref.ref, closed))
+    del widget, closed
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     gc.collect()
     assert sum(reference() is not None for reference in left) <= 1

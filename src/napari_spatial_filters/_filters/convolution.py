@@ -91,14 +91,14 @@ def _plan(image: Any, kernel: Any, normalize: bool, flip: bool, shared: Shared) 
         frame.refuse_gaps(f"the kernel holds {kernel.min():g}")
     padded, reach = centred(kernel, flip=flip)
     weights, source = Weights.of(padded), frame.sample_type
-    is_average = kernel.min() >= 0 and abs(weights.total - 1) < 1e-3
+    keeps_units = abs(weights.total - 1) < 1e-3
     return Plan(
         frame,
         f"{'convolve' if flip else 'correlate'} {sides_text(kernel.shape)}",
         lambda block: weighted_sum(
             block.data, block.valid, weights, bounded=source.kind != "f"
         ),
-        (Output(frame.float_type, role="same" if is_average else "own"),),
+        (Output(frame.float_type, role="same" if keeps_units else "own"),),
         reach,
         wide_float(source),
         tile_samples=TILE_BYTES // 4 // weights.copies,

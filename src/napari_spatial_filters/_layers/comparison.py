@@ -149,6 +149,8 @@ class Gallery:
         camera.zoom /= max(grid.actual_shape(viewer.layers))
 
     def close(self) -> None:
+        # With the grid on, napari lays it out anew for every layer that goes.
+        self._viewer.canvas.grid.enabled = False
         remove_layers(self._viewer, self._layers)
         for owner, name, value in self._before:
             setattr(owner, name, value)

@@ -7,28 +7,16 @@ from typing import Any
 from .snapshot import scratch_layers
 from .styling import LayerData
 
-_busy: list[Any] = []
-
 
 @contextmanager
 def _selection_kept(viewer: Any) -> Iterator[None]:
+    """napari selects a new layer. Nobody is told, since that is undone at once."""
     selection = viewer.layers.selection
     before = list(selection)
-    _busy.append(viewer)
-    try:
+    with selection.events.blocker_all():
         yield
-    finally:
-        if len(before) == 1:
-            selection.active = before[0]
-        else:
-            selection.clear()
-            selection.update(before)
-        _busy.pop()
-
-
-def is_adding() -> bool:
-    """napari selects each new layer, and here that lasts only a moment."""
-    return bool(_busy)
+        selection.active = before[-1] if before else None
+        selection.update(before)
 
 
 def add_layers(
@@ -40,13 +28,15 @@ def add_layers(
     layers = [Layer.create(*result) for result in results]
     if scratch:
         scratch_layers.update(layers)
-    with _selection_kept(viewer):
-        for layer in layers:
+    for layer in layers:
+        with _selection_kept(viewer):
             viewer.layers.append(layer)
     return layers
 
 
 def remove_layers(viewer: Any, layers: Iterable[Any]) -> None:
-    for layer in layers:
-        if layer in viewer.layers:
-            viewer.layers.remove(layer)
+    if present := [layer for layer in layers if layer in viewer.layers]:
+        # Otherwise napari collects garbage after each layer.
+        with viewer.layers.batched_update():
+            for layer in present:
+                viewer.layers.remove(layer)

@@ -45,7 +45,8 @@ class Control(Box):
     def quietly(self) -> Iterator[None]:
         before, self._is_setting = self._is_setting, True
         try:
-            yield
+            with self.changed.blocked():
+                yield
         finally:
             self._is_setting = before
 

@@ -7,11 +7,10 @@ from typing import Any
 from magicgui.widgets import ProgressBar
 from napari.utils import cancelable_progress
 from napari.utils.notifications import show_error, show_info
-from qtpy.QtCore import QEvent, QObject, QSize, QTimer
+from qtpy.QtCore import QEvent, QObject, QSize
 from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from .._layers.snapshot import unwrapped
-from .._layers.viewing import is_adding
 from .parts import Box, Note, button, column, row
 from .task import Task
 
@@ -101,9 +100,6 @@ class Dock(Box):
         self._task: Task | None = None
         self._activity: Any = None
         self._is_attached = False
-        self._later = QTimer(self.native)
-        self._later.setSingleShot(True)
-        self._later.timeout.connect(self.reset_choices)
         self._lifetime = _Lifetime(self)
 
     def refresh(self) -> None:
@@ -136,17 +132,12 @@ class Dock(Box):
             self._is_attached = False
             for emitter in self._emitters():
                 emitter.disconnect(self.reset_choices)
-            self._later.stop()
             self.cancel(wait=1)
             self.put_away()
 
     def reset_choices(self, *_: Any) -> None:
         """napari and magicgui call this when the layers change."""
-        if not getattr(self, "_is_attached", False):
-            return
-        if is_adding():
-            self._later.start(0)
-        else:
+        if getattr(self, "_is_attached", False):
             self.refresh()
 
     @property
