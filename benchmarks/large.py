@@ -28,10 +28,16 @@ TILE = photo("uint16")
 def make(path, shape, chunk=2048):
     """The photo, tiled and brightened differently in each tile."""
     array = zarr.create_array(
-        path, shape=shape, chunks=(chunk, chunk), dtype="u2", compressors=BloscCodec(cname="lz4")
+        path,
+        shape=shape,
+        chunks=(chunk, chunk),
+        dtype="u2",
+        compressors=BloscCodec(cname="lz4"),
     )
     for y, x in np.ndindex(shape[0] // 2048, shape[1] // 2048):
-        array[2048 * y : 2048 * (y + 1), 2048 * x : 2048 * (x + 1)] = TILE // 2 + 97 * y + x
+        array[2048 * y : 2048 * (y + 1), 2048 * x : 2048 * (x + 1)] = (
+            TILE // 2 + 97 * y + x
+        )
     return array
 
 
@@ -48,7 +54,10 @@ def memory_row(folder):
     seam = np.s_[30_000:31_000, 40_500:41_500]
     made = zarr.open(folder / "huge-out.zarr")[seam]
     assert np.array_equal(made[2:-2, 2:-2], sf.median(source[seam], 5, mode="crop"))
-    return "median 5×5 of 65536×65536 uint16 (8.6 GB)", f"{took:.0f} s, peak memory {peak / 1e6:.0f} MB"
+    return (
+        "median 5×5 of 65536×65536 uint16 (8.6 GB)",
+        f"{took:.0f} s, peak memory {peak / 1e6:.0f} MB",
+    )
 
 
 def peer_rows(folder):
@@ -59,7 +68,10 @@ def peer_rows(folder):
             lambda a: sf.gaussian(a, 3),
             lambda a: ndfilters.gaussian_filter(a, 3, truncate=3),
         ),
-        "median 5×5": (lambda a: sf.median(a, 5), lambda a: ndfilters.median_filter(a, 5)),
+        "median 5×5": (
+            lambda a: sf.median(a, 5),
+            lambda a: ndfilters.median_filter(a, 5),
+        ),
     }
 
     def write(result, name):
@@ -76,13 +88,18 @@ def peer_rows(folder):
                 lambda f=theirs: f(in_memory).persist(),
             ),
         }.items():
-            runs = [[seconds(run) for run in pair] for _ in range(5 if "σ" in name else 2)]
+            runs = [
+                [seconds(run) for run in pair] for _ in range(5 if "σ" in name else 2)
+            ]
             own, peer = np.min(runs, axis=0)
             yield (
                 f"{name} of 8192×8192 uint16, {way}",
                 f"{own:.2f} s; dask-image {peer:.2f} s: {figure(peer / own)}× as fast",
             )
-        a, b = (zarr.open(folder / each)[...].astype(int) for each in ("ours.zarr", "theirs.zarr"))
+        a, b = (
+            zarr.open(folder / each)[...].astype(int)
+            for each in ("ours.zarr", "theirs.zarr")
+        )
         # SciPy truncates integers after each axis.
         assert np.abs(a - b).max() <= (2 if "σ" in name else 0)
 
@@ -90,7 +107,9 @@ def peer_rows(folder):
 def cluster_row(folder):
     source = make(folder / "medium.zarr", (16384, 16384))
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster) as client,
     ):
         killed = threading.Event()
@@ -98,21 +117,41 @@ def cluster_row(folder):
         def kill_midway():
             while len(list(folder.glob(".cluster.zarr.*/new/c/*/*"))) < 100:
                 time.sleep(0.05)
-            psutil.Process(next(iter(client.run(lambda: psutil.Process().pid).values()))).kill()
+            psutil.Process(
+                next(iter(client.run(lambda: psutil.Process().pid).values()))
+            ).kill()
             killed.set()
 
         threading.Thread(target=kill_midway, daemon=True).start()
-        arguments = ["median", folder / "medium.zarr", "-o", folder / "cluster.zarr", "--size", "9"]
-        subprocess.run([COMMAND, *arguments, "--scheduler", cluster.scheduler_address], check=True)
+        arguments = [
+            "median",
+            folder / "medium.zarr",
+            "-o",
+            folder / "cluster.zarr",
+            "--size",
+            "9",
+        ]
+        subprocess.run(
+            [COMMAND, *arguments, "--scheduler", cluster.scheduler_address], check=True
+        )
     assert killed.is_set()
-    assert (da.from_zarr(folder / "cluster.zarr") == sf.median(source, 9)).all().compute()
-    return "median 9×9 of 16384×16384 on two workers, one killed midway", "identical to the local result"
+    assert (
+        (da.from_zarr(folder / "cluster.zarr") == sf.median(source, 9)).all().compute()
+    )
+    return (
+        "median 9×9 of 16384×16384 on two workers, one killed midway",
+        "identical to the local result",
+    )
 
 
 def main():
     with tempfile.TemporaryDirectory() as name:
         rows = [*peer_rows(Path(name)), cluster_row(Path(name)), memory_row(Path(name))]
-    publish("performance.md", "large", f"{table(['Job', 'Result'], rows)}\n\nOn {machine()}.")
+    publish(
+        "performance.md",
+        "large",
+        f"{table(['Job', 'Result'], rows)}\n\nOn {machine()}.",
+    )
 
 
 if __name__ == "__main__":

@@ -13,12 +13,23 @@ import napari_spatial_filters as sf
 
 # denoise's two constants were chosen on the first set, and never on the second.
 CHOSEN_ON = ["camera", "coins", "moon", "text"]
-OTHERS = ["astronaut", "brick", "chelsea", "coffee", "gravel", "page", "rocket", "clock"]
+OTHERS = [
+    "astronaut",
+    "brick",
+    "chelsea",
+    "coffee",
+    "gravel",
+    "page",
+    "rocket",
+    "clock",
+]
 
 
 def grey(name):
     image = getattr(data, name)()
-    return image if image.ndim == 2 else np.rint(255 * color.rgb2gray(image)).astype("u1")
+    return (
+        image if image.ndim == 2 else np.rint(255 * color.rgb2gray(image)).astype("u1")
+    )
 
 
 def psnr(clean, image):
@@ -43,7 +54,9 @@ FILTERS = {
     ),
     "`median` 3": lambda a, *_: sf.median(a),
     "`median` 5": lambda a, *_: sf.median(a, 5),
-    "`threshold_mean` 3, threshold 2σ": lambda a, _, s: sf.threshold_mean(a, threshold=2 * s),
+    "`threshold_mean` 3, threshold 2σ": lambda a, _, s: sf.threshold_mean(
+        a, threshold=2 * s
+    ),
     "`adaptive_mean`": lambda a, *_: sf.adaptive_mean(a),
     "`adaptive_mean`, offset 0": lambda a, *_: sf.adaptive_mean(a, offset=0),
     "`denoise`": lambda a, *_: sf.denoise(a),
@@ -67,7 +80,9 @@ def cases(names, kind, amounts):
 
 
 def score(function, images):
-    pairs = [(clean, function(a, clean, s).clip(0, 255) * 1.0) for a, clean, s in images]
+    pairs = [
+        (clean, function(a, clean, s).clip(0, 255) * 1.0) for a, clean, s in images
+    ]
     ssim = [structural_similarity(c * 1.0, image, data_range=255) for c, image in pairs]
     return f"{np.mean([psnr(*pair) for pair in pairs]):.2f} / {np.mean(ssim):.3f}"
 
@@ -79,10 +94,16 @@ def main():
         "Gaussian noise, other photos": list(cases(OTHERS, "gaussian", (10, 20))),
         "Salt and pepper": list(cases(CHOSEN_ON, "salt and pepper", (0.05, 0.1))),
     }
-    rows = [[name, *(score(f, s) for s in sets.values())] for name, f in FILTERS.items()]
+    rows = [
+        [name, *(score(f, s) for s in sets.values())] for name, f in FILTERS.items()
+    ]
     first, others, _ = sets.values()
     spans = [
-        "{:+.0%} to {:+.0%}".format(*np.percentile([sf.estimate_noise(a) / s - 1 for a, _, s in images], (0, 100)))
+        "{:+.0%} to {:+.0%}".format(
+            *np.percentile(
+                [sf.estimate_noise(a) / s - 1 for a, _, s in images], (0, 100)
+            )
+        )
         for images in (first, others)
     ]
     shifts = [a.mean() - sf.adaptive_mean(a).mean() for a, *_ in first]

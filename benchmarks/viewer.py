@@ -19,13 +19,17 @@ def wait(condition):
 
 
 def rest(seconds):
-    end = now() + seconds
-    wait(lambda: now() > end)
+    loop = QEventLoop()
+    QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec()
 
 
 def preview_row(viewer, name, option, values):
     """From setting an option to the moment that the last preview layer has new data."""
     dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)
+    rest(0.5)
+    viewer.reset_view()
+    rest(0.5)
     widget.preview_switch.value = True
     wait(lambda: widget.preview.layers)
     rest(0.5)
@@ -36,10 +40,9 @@ def preview_row(viewer, name, option, values):
         arrivals.clear()
         start = now()
         widget.form.controls[option].value = value
-        wait(lambda: arrivals)
+        rest(0.5)
         if value == values[-1]:
             times.append(1000 * (arrivals[0] - start))
-        rest(0.3)
     viewer.window.remove_dock_widget(dock)
     label = f"Preview: {name.lower()}, {option} {values[-1]}"
     return label, figure(statistics.median(times)), figure(max(times))
@@ -64,8 +67,16 @@ def stall_rows(viewer, label):
     viewer.window.remove_dock_widget(dock)
     viewer.layers.pop()
     return [
-        (f"GUI stall during median 51×51, {label}", figure(statistics.median(gaps)), figure(max(gaps))),
-        ("napari adding and drawing that layer", "", figure(1000 * (added - adding[0]))),
+        (
+            f"GUI stall during median 51×51, {label}",
+            figure(statistics.median(gaps)),
+            figure(max(gaps)),
+        ),
+        (
+            "napari adding and drawing that layer",
+            "",
+            figure(1000 * (added - adding[0])),
+        ),
     ]
 
 
@@ -80,7 +91,11 @@ def cancel_row(viewer):
         widget.cancel(wait=10)
         times.append(1000 * (now() - start))
     viewer.window.remove_dock_widget(dock)
-    return "Cancel of median 513×513, until its threads end", figure(statistics.median(times)), figure(max(times))
+    return (
+        "Cancel of median 513×513, until its threads end",
+        figure(statistics.median(times)),
+        figure(max(times)),
+    )
 
 
 def main():
@@ -98,7 +113,11 @@ def main():
     rows += [*stall_rows(viewer, "second run"), cancel_row(viewer)]
     viewer.close()
     text = table(["2048×2048 uint16", "Median, ms", "Longest, ms"], rows)
-    publish("performance.md", "viewer", f"{text}\n\nOn {machine()}, napari {napari.__version__}.")
+    publish(
+        "performance.md",
+        "viewer",
+        f"{text}\n\nOn {machine()}, napari {napari.__version__}.",
+    )
 
 
 if __name__ == "__main__":

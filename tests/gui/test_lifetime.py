@@ -113,7 +113,10 @@ viewer.add_image(np.broadcast_to(np.arange(2000, dtype="u1"), (50, 2000, 2000)))
 _, widget = viewer.window.add_plugin_dock_widget("napari-spatial-filters", "Median")
 widget.form.controls["size"].value = 51
 widget.apply()
-QApplication.processEvents()
+_, other = viewer.window.add_plugin_dock_widget("napari-spatial-filters", "Gamma")
+other.preview_switch.value = True
+while not other.preview.layers:
+    QApplication.processEvents()
 assert widget.is_running
 def check():
     assert not widget.is_running and not viewer.layers

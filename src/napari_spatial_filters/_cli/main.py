@@ -52,8 +52,8 @@ def _parser() -> argparse.ArgumentParser:
         if declared.outputs:
             command.epilog = (
                 "Further results go beside the output, with their name added, "
-                "as in out_direction.tif. Directions are labels: 0 for none, and 1 to 8 "
-                "for 45° to 360°."
+                "as in out_direction.tif. Directions are labels: 0 for none, and "
+                "1 to 8 for 45° to 360°."
             )
         _add_file_arguments(command, "a file for one input, or a folder")
         add_flags(command, declared)

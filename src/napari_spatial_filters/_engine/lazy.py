@@ -14,7 +14,7 @@ from .._core.types import Array, Shape
 from .borders import held
 from .control import watch
 from .plan import Plan
-from .runner import SLAB_SAMPLES, compute
+from .runner import compute
 from .source import Region, View, common_part, extent, is_dask
 from .tiles import slab_shape
 
@@ -46,7 +46,7 @@ def as_dask(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
         hollow = View(frame.shape, frame.dtype, _never_read)
         plan = replace(plan, frame=replace(frame, source=hollow))
     else:
-        sides = zip(plan.coverage, chunk or slab_shape(plan, SLAB_SAMPLES), strict=True)
+        sides = zip(plan.coverage, chunk or slab_shape(plan), strict=True)
         edges = [np.r_[part.start : part.stop : n, part.stop] for part, n in sides]
 
     covered = zip(edges, plan.coverage, strict=True)

@@ -31,9 +31,6 @@ from .tiles import slab_shape, tile_shape
 
 T = TypeVar("T")
 
-# How much of a lazy source is held at once.
-SLAB_SAMPLES = 1 << 22
-
 
 def run(plan: Plan) -> list[Array]:
     """The whole result, in memory."""
@@ -110,7 +107,7 @@ def _visit(
     if 0 in extent(region):
         return
     if is_lazy(source):
-        slabs = list(split(region, slab_shape(plan, SLAB_SAMPLES)))
+        slabs = list(split(region, slab_shape(plan)))
         staged_map(lambda slab: _visit(plan, slab, fetch(plan, slab), work), slabs)
         return
     tiles = list(split(region, tile_shape(plan, region)))

@@ -12,6 +12,8 @@ from .source import Region, chunk_shape, extent
 _WIDTH_BIAS = 16
 # About one cache line of the axis along which memory runs.
 _INTERLEAVED = 16
+# How much of a lazy source is held at once.
+_SLAB_SAMPLES, _MOST_SLAB_BYTES = 1 << 22, 1 << 25
 
 
 def tile_shape(plan: Plan, region: Region) -> Shape:
@@ -50,7 +52,7 @@ def _interleaved_axis(plan: Plan) -> int | None:
     return None if axis in plan.frame.axes else axis
 
 
-def slab_shape(plan: Plan, samples: int, chunks: Shape | None = None) -> Shape:
+def slab_shape(plan: Plan, samples: int = 0, chunks: Shape | None = None) -> Shape:
     """Whole chunks of a lazy source, joined along the filtered axes up to `samples`."""
     frame = plan.frame
     shape = [
@@ -61,6 +63,10 @@ def slab_shape(plan: Plan, samples: int, chunks: Shape | None = None) -> Shape:
     ]
     if frame.channel_axis is not None and frame.has_alpha:
         shape[frame.channel_axis] = max(1, frame.shape[frame.channel_axis])
+    if not samples:
+        # A margin costs the decoding of every chunk around, so large ones are joined too.
+        most = _MOST_SLAB_BYTES // frame.dtype.itemsize
+        samples = max(_SLAB_SAMPLES, min(4 * math.prod(shape), most))
     while 2 * math.prod(shape) <= samples:
         short = [axis for axis in frame.axes if shape[axis] < frame.shape[axis]]
         if not short:

@@ -110,6 +110,7 @@ def create(path: Path, like: Any, zarr_format: int = 3, names: Any = None) -> An
         dtype=like.dtype,
         chunks=_stored_chunks(like),
         zarr_format=2 if zarr_format == 2 else 3,
+        config={"write_empty_chunks": True},  # Looking for empty ones costs a pass.
         **options,
     )
 

@@ -194,8 +194,9 @@ def declare(
         def function(*args: P.args, **kwargs: P.kwargs) -> Any:
             if unknown := kwargs.keys() - signature.parameters.keys():
                 allowed = ", ".join(signature.parameters)
+                name = declared.name
                 raise TypeError(
-                    f"{declared.name} has no option {min(unknown)!r}; it takes {allowed}"
+                    f"{name} has no option {min(unknown)!r}; it takes {allowed}"
                 )
             return evaluate(make_plan(*args, **kwargs))
 

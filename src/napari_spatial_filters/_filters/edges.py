@@ -266,5 +266,11 @@ def direction_labels(direction: ArrayLike) -> Plan:
 
     output = Output(np.dtype(np.uint8), role="sectors", blank=0)
     return Plan(
-        frame, "labels", label, (output,), reach_of((1,) * frame.ndim), frame.dtype
+        frame,
+        "labels",
+        label,
+        (output,),
+        reach_of((1,) * frame.ndim),
+        frame.dtype,
+        1 << 20,
     )

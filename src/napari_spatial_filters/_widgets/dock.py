@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from .._layers.snapshot import unwrapped
 from .parts import Box, Note, button, column, row
-from .task import Task
+from .task import Task, exiting
 
 # What bad options, bad files and a full disk or memory raise.
 PROBLEMS = (ValueError, TypeError, OSError, MemoryError)
@@ -57,7 +57,7 @@ class _Lifetime(QObject):  # type: ignore[misc]
     def eventFilter(self, widget: Any, event: QEvent) -> bool:
         kind = event.type()
         # Qt can still send events while Python collects this object.
-        if (dock := getattr(self, "_dock", None)) is None:
+        if (dock := getattr(self, "_dock", None)) is None or exiting.is_set():
             return False
         if kind == QEvent.Type.Show:
             dock.attach()

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from magicgui.widgets import CheckBox
+from qtpy.QtCore import QTimer
 
 from .._engine.control import staged_map
 from .._filters.declaration import Filter
@@ -24,6 +25,7 @@ from .scope import Scope
 
 # Stands in for a layer, to find the choices that suit no image at all.
 _ANY_IMAGE = np.broadcast_to(np.uint8(0), (1 << 14, 1 << 14))
+_REVIEW_DELAY_MS = 300
 
 
 class FilterDock(Dock):
@@ -68,6 +70,9 @@ class FilterDock(Dock):
         if "direction" in self.declared.outputs:
             self.body.append(legend())
 
+        self._review_timer = QTimer(self.native)
+        self._review_timer.setSingleShot(True)
+        self._review_timer.timeout.connect(self._review)
         self._last_selected: list[Any] = []
         self._running_on: list[Any] = []
         self._followed: Any = None
@@ -115,6 +120,7 @@ class FilterDock(Dock):
             self._check()
 
     def put_away(self) -> None:
+        self._review_timer.stop()
         self.preview.stop(wait=1)
         self.preview_switch.value = False
 
@@ -151,12 +157,17 @@ class FilterDock(Dock):
         self._check()
 
     def _check(self) -> None:
-        """Point out a problem at once, offer only what works, and renew the preview."""
-        sources = self.sources()
+        """Renew the preview, if it is on, before anything that could delay it."""
         if self.preview_switch.value:
-            self.preview.request(sources, self._job, self.scope.region.layer)
+            self.preview.request(self.sources(), self._job, self.scope.region.layer)
+            self._review_timer.start(_REVIEW_DELAY_MS)
         else:
             self.preview.stop()
+            self._review()
+
+    def _review(self) -> None:
+        """Point out a problem, and offer only the choices that work."""
+        sources = self.sources()
         try:
             if sources:
                 job = self._job(sources[0])

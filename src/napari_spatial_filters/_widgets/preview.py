@@ -1,6 +1,7 @@
 """Keeps a temporary layer showing the result for the part of the source on screen."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,10 @@ _LOOK_MS = 50
 
 
 class Preview:
-    """The latest request wins: it cancels the one that is running."""
+    """The latest request wins: it cancels the one that is running.
+
+    Layers change only when a task reports back, so never inside napari's events.
+    """
 
     def __init__(
         self,
@@ -52,6 +56,8 @@ class Preview:
         )
         self._sources, self._make_job = sources, make_job
         self._outdate()
+        # Now, so that it computes while Qt repaints the controls.
+        self._start()
 
     def stop(self, wait: float = 0) -> None:
         self._timer.stop()
@@ -68,7 +74,6 @@ class Preview:
         self._emitters = emitters
 
     def _outdate(self, *_: Any) -> None:
-        # Through the event loop, so that layers never change inside napari's events.
         self._is_stale = True
         self._cancel()
         self._timer.start(0)
@@ -85,7 +90,11 @@ class Preview:
         self._timer.start(_LOOK_MS)
         if any(layer not in self._viewer.layers for layer in self.layers):
             self._on_dismissed()
-            return
+        else:
+            self._start()
+
+    def _start(self) -> None:
+        """Compute a new preview, unless the last one still shows all that it should."""
         parts = [shown_part(self._viewer, layer) for layer in self._sources]
         looks = [_looks_of(layer) for layer in self._sources]
         if (
@@ -99,12 +108,12 @@ class Preview:
         assert self._make_job is not None
         try:
             pairs = [
-                (self._make_job(s), part)
-                for s, part in zip(self._sources, parts, strict=True)
+                (self._make_job(source), part)
+                for source, part in zip(self._sources, parts, strict=True)
                 if part
             ]
         except (TypeError, ValueError) as error:
-            self._fail(error)
+            self._task = Task(partial(_raise, error), self._show, self._fail)
             return
         self._task = Task(
             lambda: [filter_part(*pair) for pair in pairs], self._show, self._fail
@@ -128,6 +137,10 @@ class Preview:
             for layer, each in zip(self.layers, fresh, strict=True):
                 _update(layer, each)
         self._on_shown(results)
+
+
+def _raise(error: Exception) -> None:
+    raise error
 
 
 def _looks_of(layer: Any) -> tuple[Any, ...]:

@@ -6,21 +6,26 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
 from .._core.interrupt import Cancelled
 from .._engine.control import watch
 
-_POLL_MS = 4
+_TICK_MS = 50
+# Set as Python exits, when Qt deletes its objects in no fixed order.
+exiting = threading.Event()
 _tasks: "weakref.WeakSet[Task]" = weakref.WeakSet()
+
+
+class _Bell(QObject):  # type: ignore[misc]
+    rung = Signal()
 
 
 class Task:
     """Runs `work` on a thread, then calls `done` or `failed` on the GUI thread.
 
     napari's workers share a pool with one thread per core, in which long runs would
-    starve previews. This thread never touches Qt: the GUI looks in on it, so nothing
-    can arrive after `cancel`.
+    starve previews. Nothing is delivered after `cancel`.
     """
 
     def __init__(
@@ -38,7 +43,9 @@ class Task:
         )
         self._timer = QTimer()
         self._timer.timeout.connect(self._poll)
-        self._timer.start(_POLL_MS)
+        self._timer.start(_TICK_MS)
+        self._bell = _Bell()
+        self._bell.rung.connect(self._poll, Qt.ConnectionType.QueuedConnection)
         _tasks.add(self)
         self._thread.start()
 
@@ -55,6 +62,8 @@ class Task:
             pass
         except Exception as error:
             self._outcome = self._failed, error
+        if not self._cancel.is_set():
+            self._bell.rung.emit()
 
     def _poll(self) -> None:
         if self._cancel.is_set():
@@ -70,6 +79,7 @@ class Task:
 @atexit.register
 def _stop_all() -> None:
     """Let running tasks remove their half-written files."""
+    exiting.set()
     for task in list(_tasks):
         task._cancel.set()
     for task in list(_tasks):
