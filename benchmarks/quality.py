@@ -112,8 +112,8 @@ def main():
         "quality",
         table(["PSNR in dB / SSIM", *sets], rows)
         + f"\n\nThe error of `estimate_noise` is {spans[0]} on the first set and "
-        f"{spans[1]} on the other photos. With its defaults `adaptive_mean` darkens the "
-        f"first set by {min(shifts):.1f} to {max(shifts):.1f} grey levels.",
+        f"{spans[1]} on the other photos. With its defaults `adaptive_mean` darkens "
+        f"the first set by {min(shifts):.1f} to {max(shifts):.1f} grey levels.",
     )
 
 

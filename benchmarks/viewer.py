@@ -4,6 +4,7 @@ import statistics
 import time
 
 import napari
+import numpy as np
 from common import figure, machine, photo, publish, table
 from qtpy.QtCore import QEventLoop, QTimer
 
@@ -53,17 +54,11 @@ def stall_rows(viewer, label):
     dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Median")
     widget.form.controls["size"].value = 51
     rest(0.5)
-    ticks, adding = [now()], []
-
-    def on_inserting():
-        adding.append(now())
-
-    viewer.layers.events.inserting.connect(on_inserting)
+    ticks = [now()]
     widget.apply_button.native.click()
-    wait(lambda: adding or ticks.append(now()))
-    added = now()
-    viewer.layers.events.inserting.disconnect(on_inserting)
-    gaps = [1000 * (b - a) for a, b in zip(ticks, [*ticks[1:], *adding], strict=True)]
+    wait(lambda: ticks.append(now()) or len(viewer.layers) > 1)
+    # The last gap ends with the layer in place.
+    *gaps, adding = 1000 * np.diff(ticks)
     viewer.window.remove_dock_widget(dock)
     viewer.layers.pop()
     return [

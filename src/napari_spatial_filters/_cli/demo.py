@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import denoise, direction_labels, median, sobel
 from .._files import images
 from .._files.picture import Picture
+from .._filters.edges import direction_labels, sobel
+from .._filters.noise import denoise
+from .._filters.smoothing import median
 from .._layers.compass import COLOURS
 from .._samples import salt_and_pepper
 

@@ -64,7 +64,7 @@ def slab_shape(plan: Plan, samples: int = 0, chunks: Shape | None = None) -> Sha
     if frame.channel_axis is not None and frame.has_alpha:
         shape[frame.channel_axis] = max(1, frame.shape[frame.channel_axis])
     if not samples:
-        # A margin costs the decoding of every chunk around, so large ones are joined too.
+        # A margin costs the decoding of every chunk around, so large ones join too.
         most = _MOST_SLAB_BYTES // frame.dtype.itemsize
         samples = max(_SLAB_SAMPLES, min(4 * math.prod(shape), most))
     while 2 * math.prod(shape) <= samples:
