@@ -67,11 +67,7 @@ def stall_rows(viewer, label):
             figure(statistics.median(gaps)),
             figure(max(gaps)),
         ),
-        (
-            "napari adding and drawing that layer",
-            "",
-            figure(1000 * (added - adding[0])),
-        ),
+        ("napari adding that layer", "", figure(adding)),
     ]
 
 

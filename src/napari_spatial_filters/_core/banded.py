@@ -18,8 +18,10 @@ _BATCH = 1 << 30
 def _band(weights: Array, rows: int) -> Array:
     """`weights`, moved one place further along its first axis in each row."""
     band = np.zeros((rows, rows + len(weights) - 1, *weights.shape[1:]), weights.dtype)
-    for row in range(rows):
-        band[row, row : row + len(weights)] = weights
+    down, along, *rest = band.strides
+    np.ndarray(
+        (rows, *weights.shape), band.dtype, band, 0, (down + along, along, *rest)
+    )[:] = weights
     return band
 
 

@@ -1,6 +1,7 @@
 """Sobel derivatives and the sector that they point to."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -40,13 +41,28 @@ def length(parts: list[Array]) -> Array:
     return np.sqrt(squares, out=squares)
 
 
+def longest(parts: list[Array], unflatten: Callable[[Array], Array]) -> float | None:
+    """The greatest `length`, with one square root in all. It overwrites `parts`.
+
+    None if that is in doubt, because of NaN, infinity, overflow or underflow.
+    """
+    squares = np.square(parts[0], out=parts[0])
+    for part in parts[1:]:
+        squares += np.square(part, out=part)
+    peak = unflatten(squares).max()
+    return float(np.sqrt(peak)) if 1e-25 < peak < np.inf else None
+
+
 def sectors(gy: Array, gx: Array, has_direction: Array) -> Array:
     """The 45° sector of atan2(gy, gx), or -1. Comparisons replace the arctangent."""
     rise, run = np.abs(gy), np.abs(gx)
     slope = rise.dtype.type(_TAN_22_5)
     # 0, 1 or 2 within the first quadrant, then mirrored left and up. Arithmetic on
     # bytes is several times as fast as np.where.
-    sector = (rise >= run * slope).view(np.int8) + (rise * slope > run).view(np.int8)
+    run *= slope
+    sector = (rise >= run).view(np.int8)
+    run *= 1 / slope**2
+    sector += (rise > run).view(np.int8)
     left, up = (gx < 0).view(np.int8), (gy < 0).view(np.int8)
     sector += left * (4 - sector - sector)
     sector -= up * (sector + sector)

@@ -94,6 +94,9 @@ def weighted_sum(
 
 
 def _guarded(block: Array, weights: Weights) -> Array:
+    # One quick pass clears nearly every block: finite, and far from overflow.
+    if np.isfinite(np.vdot(block, block) * block.dtype.type(weights.gain) ** 2):
+        return weights.correlate(block)
     low, high = block.min(), block.max()
     if not (np.isfinite(low) and np.isfinite(high)):
         finite = np.isfinite(block)

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .reduce import flat_windows, window_any, window_count, window_reduce
+from .flatness import flat_windows
+from .reduce import window_any, window_count, window_reduce
 from .types import Array
 from .window import Window
 

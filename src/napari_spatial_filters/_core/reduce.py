@@ -110,23 +110,3 @@ def integer_sums(block: Array, window: Window, source: DType) -> Array:
 def window_count(marks: Array, window: Window) -> Array:
     """How many samples are marked in every window, still flat."""
     return integer_sums(marks, window, marks.dtype)
-
-
-def flat_windows(block: Array, window: Window) -> Array | None:
-    """Where the window's whole box holds one value, or None if it nowhere does."""
-    values = block.reshape(-1)
-    size = values.size - window.span(block.shape)
-    steps = window.steps(block.shape)
-    flat = np.ones(size, bool)
-    for axis in reversed(range(window.ndim)):
-        if window.shape[axis] == 1:
-            continue
-        step = steps[axis]
-        equal = values[:-step] == values[step:]
-        equal = doubling(np.logical_and, equal, window.shape[axis] - 1, step)
-        if not equal.any():
-            return None
-        for length, step in zip(window.shape[:axis], steps, strict=False):
-            equal = doubling(np.logical_and, equal, length, step)
-        flat &= equal[:size]
-    return window.unflatten(flat, block.shape)

@@ -16,6 +16,7 @@ import numpy as np
 from .types import Array, Shape
 
 
+@lru_cache(maxsize=256)
 def element_steps(shape: Shape) -> Shape:
     """The flat distance to the next element along each axis."""
     return tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,17 +23,11 @@ from .source import (
 )
 
 
-def block_axes(frame: Frame) -> Shape:
-    """The source's axes in the order that blocks have them."""
-    others = (axis for axis in range(len(frame.shape)) if axis not in frame.axes)
-    return (*others, *frame.axes)
-
-
 def flat_indices(frame: Frame, block: Block) -> Array:
     """The place of each pixel of a block with no margin in the flattened image."""
     grids = zip(np.ogrid[block.region], element_steps(frame.shape), strict=True)
     indices = np.asarray(sum(grid.astype(np.uint64) * step for grid, step in grids))
-    return indices.transpose(block_axes(frame)).reshape(block.data.shape)
+    return indices.transpose(frame.block_axes).reshape(block.data.shape)
 
 
 def _grown(region: Region, margins: Shape) -> Region:
@@ -108,12 +103,24 @@ def _mapped(indices: Array, size: int, mode: str) -> Array:
     return indices.clip(0, size - 1)
 
 
+@lru_cache(maxsize=256)
+def _stand_ins(
+    start: int, stop: int, origin: int, size: int, mode: str
+) -> Array | slice:
+    """`_mapped` within a block that begins at `origin`; a slice if it can be one."""
+    places = _mapped(np.arange(start, stop) + origin, size, mode) - origin
+    first, last = int(places[0]), int(places[-1])
+    if (np.diff(places) == -1).all():
+        return slice(first, last - 1 if last else None, -1)
+    return places
+
+
 def read_block(plan: Plan, source: Source, tile: Region) -> Block:
-    frame, order = plan.frame, block_axes(plan.frame)
+    frame, order = plan.frame, plan.frame.block_axes
     padded, span = _grown(tile, plan.margins), stored_span(plan, tile)
     shape = extent(padded)
     data = np.empty([shape[axis] for axis in order], plan.block_type)
-    view = data.transpose(np.argsort(order))
+    view = data.transpose([order.index(axis) for axis in range(len(order))])
     filled = inside = relative(span, padded)
     _copy_span(view[inside], source, span)
 
@@ -130,9 +137,13 @@ def read_block(plan: Plan, source: Source, tile: Region) -> Block:
             elif frame.mode == "shrink":
                 target[...] = 0
             else:
-                start = padded[axis].start
-                places = np.arange(strip.start + start, strip.stop + start)
-                places = _mapped(places, frame.shape[axis], frame.mode) - start
+                places = _stand_ins(
+                    strip.start,
+                    strip.stop,
+                    padded[axis].start,
+                    frame.shape[axis],
+                    frame.mode,
+                )
                 target[...] = view[(*filled[:axis], places, *filled[axis + 1 :])]
         filled = with_part(filled, axis, slice(0, shape[axis]))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, TypedDict, get_args
 
 import numpy as np
@@ -77,7 +78,7 @@ class Frame:
             None if dtype is None else _result_type(dtype),
         )
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
         return tuple(self.source.shape)
 
@@ -86,11 +87,17 @@ class Frame:
         """The number of filtered axes."""
         return len(self.axes)
 
-    @property
+    @cached_property
+    def block_axes(self) -> Shape:
+        """The source's axes in the order that blocks have them."""
+        others = (axis for axis in range(len(self.shape)) if axis not in self.axes)
+        return (*others, *self.axes)
+
+    @cached_property
     def dtype(self) -> DType:
         return np.dtype(self.source.dtype).newbyteorder("=")
 
-    @property
+    @cached_property
     def sample_type(self) -> DType:
         """A type that holds the image's values and the padding around them."""
         if self.mode != "constant":

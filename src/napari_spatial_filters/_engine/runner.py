@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 
 from .._core.types import Array, cast, store
-from .borders import block_axes, fetch, read_block
+from .borders import fetch, read_block
 from .control import for_each, serial_blas, stage, staged_map
 from .plan import Block, Plan
 from .source import (
@@ -134,7 +134,7 @@ def _fill(plan: Plan, source: Source, tile: Region, outs: list[Array]) -> None:
     if 0 not in extent(inner) and (selected is None or selected.any()):
         values: Any = plan.compute(read_block(plan, source, inner))
         for out, part, output in zip(outs, _listed(values), plan.outputs, strict=True):
-            target = out[relative(inner, tile)].transpose(block_axes(frame))
+            target = out[relative(inner, tile)].transpose(frame.block_axes)
             _store_planes(target, part.reshape(target.shape), output.in_range)
 
     for out, output in zip(outs, plan.outputs, strict=True):

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.edges import derivatives, length, sectors
+from .._core.edges import derivatives, length, longest, sectors
 from .._core.types import FLOAT32, Array, DType, cast, exact_float, wide_float
 from .._core.window import Window
 from .._engine import checks
@@ -180,9 +181,10 @@ def sobel(
         return [slopes.window.unflatten(flat, shape) for flat in (magnitude, direction)]
 
     def strongest(block: Block) -> float:
-        magnitude = slopes.window.unflatten(length(slopes(block)), block.data.shape)
-        if np.isfinite(peak := magnitude.max()):
-            return float(peak)
+        unflatten = partial(slopes.window.unflatten, block=block.data.shape)
+        if (peak := longest(slopes(block), unflatten)) is not None:
+            return peak
+        magnitude = unflatten(length(slopes(block)))
         return float(magnitude.max(initial=0, where=np.isfinite(magnitude)))
 
     def strongest_edge(regions: Sequence[Region]) -> float:

@@ -124,14 +124,13 @@ def gaussian(
     array([ 0,  5, 24, 40, 24,  5,  0])
     """
     frame = Frame.of(image, checks.how_many(sigma) or checks.how_many(size), **shared)
-    weights = Weights.separable(
-        gaussian_factors(sigma, size, truncate, sampling, frame.ndim)
-    )
+    factors = gaussian_factors(sigma, size, truncate, sampling, frame.ndim)
+    weights = Weights.separable(factors)
     source, dtype = frame.sample_type, frame.kept_type
     # float32 is twice as fast, and leaves 8 guard bits for 16-bit images.
     is_narrow = exact_float(source) == exact_float(dtype) == FLOAT32
-    has_gaps = frame.omits_nan or frame.mode == "shrink"
-    work = FLOAT32 if is_narrow and not has_gaps else wide_float(source)
+    underflows = prod(factor.min() for factor in factors) < 1e-20
+    work = FLOAT32 if is_narrow and not underflows else wide_float(source)
     is_long_integer = source.kind in "iu" and source.itemsize == 8
 
     def blur(block: Block) -> Array:
@@ -148,7 +147,7 @@ def gaussian(
         (_average(frame),),
         reach_of(weights.window.shape),
         source if is_long_integer else work,
-        tile_samples=TILE_BYTES // work.itemsize,
+        tile_samples=TILE_BYTES // 2 // work.itemsize,
         uses_blas=True,
     )
 
