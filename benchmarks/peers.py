@@ -121,7 +121,7 @@ def median(size, floor, fast_floor=None, shape=(2048, 2048)):
         peers,
         floor,
         fast_floor,
-        size[0] // 2 + 1,
+        max(size) // 2 + 1,
         0,
         shape,
         strip,

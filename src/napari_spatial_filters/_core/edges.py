@@ -22,8 +22,8 @@ def derivatives(block: Array, ndim: int) -> list[Array]:
     for axis, step in enumerate(steps):
         values = flat[2 * step :] - flat[: -2 * step]
         for other in steps[:axis] + steps[axis + 1 :]:
-            values = values[other:] + values[:-other]
-            values = values[other:] + values[:-other]
+            pairs = values[other:] + values[:-other]
+            values = np.add(pairs[other:], pairs[:-other], out=values[: -2 * other])
         results.append(values)
     return results
 

@@ -49,10 +49,13 @@ class _Slopes:
         # float32 is exact for 16-bit integers, and nearly so for its own differences.
         source = frame.sample_type
         is_narrow = exact_float(source) == exact_float(dtype) == FLOAT32
-        self.block_type = FLOAT32 if is_narrow else wide_float(source)
+        self._type = self.block_type = FLOAT32 if is_narrow else wide_float(source)
+        if source.itemsize == 1 and frame.ndim <= 4:
+            self.block_type = np.dtype(np.int16)  # Exact too, and half the bytes.
 
     def __call__(self, block: Block) -> list[Array]:
         slopes = derivatives(block.data, self.window.ndim)
+        slopes = [slope.astype(self._type, copy=False) for slope in slopes]
         for slope, size in zip(slopes, self._spacing or (), strict=False):
             slope /= size
         return slopes
@@ -173,7 +176,7 @@ def sobel(
                 magnitude.clip(0, 255, out=magnitude)
         magnitude = cast(magnitude, dtype)
         is_edge = magnitude > threshold
-        if frame.sample_type.kind == "f":
+        if frame.sample_type.kind == "f" and np.isnan(block.data.max()):
             centres = block.data.reshape(-1)[slopes.window.span(shape) // 2 :]
             is_edge &= ~np.isnan(centres[: is_edge.size])
         gy = parts[-2] if len(parts) > 1 else np.zeros_like(parts[0])
@@ -202,7 +205,7 @@ def sobel(
         ),
         reach_of(slopes.window.shape),
         slopes.block_type,
-        tile_samples=TILE_BYTES // 2 // slopes.block_type.itemsize,
+        tile_samples=TILE_BYTES // 8,
         pack=SobelResult._make,
     )
     return replace(

@@ -84,15 +84,17 @@ def _choose(method: str, window: Window, dtype: DType, pixels: int) -> Algorithm
 
 
 def _network_wins(window: Window, dtype: DType, pixels: int) -> bool:
-    """Its time follows the bytes that it moves per pixel; a histogram's does not."""
-    most_bytes = 550 if sliding.is_ready() else 1000 if bitsets.suits(window) else 2000
-    if window.count * dtype.itemsize > most_bytes or window.count > 400:
+    """Its time grows with its steps and their width; a histogram's hardly does."""
+    # Measured crossovers, in steps per pixel times a step's cost.
+    budget = 1400 if sliding.is_ready() else 2600 if bitsets.suits(window) else 5000
+    step_cost = dtype.itemsize + 2
+    if window.count * step_cost > budget // 2 or window.count > 400:
         return False
     wiring = wiring_for(window)
     steps = len(wiring.program)
     # On a small image each step costs a call, however little it moves.
-    is_worth_the_calls = steps <= max(300, pixels // 8)
-    return is_worth_the_calls and steps * dtype.itemsize <= most_bytes * wiring.period
+    is_worth_the_calls = steps <= max(500, pixels // 8)
+    return is_worth_the_calls and steps * step_cost <= budget * wiring.period
 
 
 def _by_histogram(block: Array, window: Window, rank: Array | int) -> Array:
