@@ -213,6 +213,12 @@ def test_sector_edges(dtype):
         assert sf.sobel(ramp.astype(dtype)).direction[2, 2] == sector
 
 
+def test_an_edge_between_planes_has_no_direction():
+    magnitude, direction = sf.sobel(np.indices((3, 3, 3))[0], axes=(0, 1, 2))
+    assert magnitude[1, 1, 1] == 255
+    assert (direction == -1).all()
+
+
 def test_sobel_options():
     image = np.repeat([[0, 0, 10, 10, 110, 110.0]], 5, axis=0)
     magnitude, direction = sf.sobel(image, normalize=80, threshold=127.5)

@@ -180,6 +180,8 @@ def sobel(
             centres = block.data.reshape(-1)[slopes.window.span(shape) // 2 :]
             is_edge &= ~np.isnan(centres[: is_edge.size])
         gy = parts[-2] if len(parts) > 1 else np.zeros_like(parts[0])
+        if len(parts) > 2:  # An edge can face straight out of the plane.
+            is_edge &= (gy != 0) | (parts[-1] != 0)
         direction = sectors(gy, parts[-1], is_edge)
         return [slopes.window.unflatten(flat, shape) for flat in (magnitude, direction)]
 
