@@ -1,0 +1,149 @@
+"""Redraws the figures and screenshots in docs/pictures. Needs a display."""
+
+import time
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import napari
+import numpy as np
+from matplotlib.colors import ListedColormap
+from qtpy.QtWidgets import QApplication
+
+import napari_spatial_filters as sf
+from napari_spatial_filters import _samples as samples
+from napari_spatial_filters._engine.frame import MODES
+from napari_spatial_filters._layers.comparison import matched_sigma
+from napari_spatial_filters._layers.compass import ARROWS, COLOURS
+
+FOLDER = Path(__file__).parent.parent / "docs" / "pictures"
+PLUGIN = "napari-spatial-filters"
+FACE = np.s_[80:260, 160:340]
+
+
+def pixels(sample):
+    return sample()[0][0]
+
+
+def sheet(panels, columns):
+    rows = -(-len(panels) // columns)
+    figure, grid = plt.subplots(
+        rows, columns, figsize=(2.2 * columns, 2.4 * rows), layout="constrained"
+    )
+    for axes in grid.flat:
+        axes.set_axis_off()
+    for axes, (title, image) in zip(grid.flat, panels.items(), strict=False):
+        axes.imshow(image, "gray", vmin=0, vmax=255, interpolation="nearest")
+        axes.set_title(title, fontsize=10)
+    return figure
+
+
+def figures():
+    face = pixels(samples.photo)[FACE]
+    borders = sheet(
+        {"input": face} | {mode: sf.mean(face, 31, mode=mode) for mode in MODES}, 5
+    )
+    borders.axes[-1].set(xlim=(-15.5, 164.5), ylim=(164.5, -15.5))
+    yield "borders", borders
+
+    sizes = 3, 9, 21
+    means = {f"mean {n}": sf.mean(face, n) for n in sizes}
+    blurs = {
+        f"Gaussian σ {s:.2f}": sf.gaussian(face, s) for s in map(matched_sigma, sizes)
+    }
+    yield "mean-gaussian", sheet(means | blurs, 3)
+
+    noises = {
+        "Gaussian noise": samples.gaussian_noise,
+        "salt and pepper": samples.salt_and_pepper,
+    }
+    panels = {}
+    for turn, (name, sample) in enumerate(noises.items()):
+        panels[name] = noisy = pixels(sample)[FACE]
+        panels |= {f"median {n}×{n}" + " " * turn: sf.median(noisy, n) for n in (3, 9)}
+    yield "median", sheet(panels, 3)
+
+    disc = pixels(samples.disc)
+    magnitude, direction = sf.sobel(disc)
+    figure = sheet(
+        {"input": 255 * disc, "magnitude": magnitude, "direction": 0 * disc}, 3
+    )
+    colours = ListedColormap([(0, 0, 0), *COLOURS.values()])
+    labels = sf.direction_labels(direction)
+    figure.axes[2].imshow(labels, colours, vmin=0, vmax=8, interpolation="nearest")
+    for label, arrow in ARROWS.items():
+        x, y = 128 + 113 * np.array(
+            [-np.cos(label * np.pi / 4), -np.sin(label * np.pi / 4)]
+        )
+        figure.axes[2].text(
+            x, y, arrow, color=COLOURS[label], ha="center", va="center", size=14
+        )
+    yield "sobel", figure
+
+
+def settle(is_busy=lambda: False):
+    end = time.monotonic() + 0.7
+    while is_busy() or time.monotonic() < end:
+        QApplication.processEvents()
+        time.sleep(0.01)
+
+
+def screenshots(viewer):
+    """Sets the viewer up for each in turn."""
+    docks = []
+
+    def open_only(name):
+        while docks:
+            viewer.window.remove_dock_widget(docks.pop())
+        dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)
+        docks.append(dock)
+        settle()
+        viewer.reset_view()
+        return widget
+
+    def run(widget, action):
+        action()
+        settle(lambda: widget.is_running)
+
+    (clean,) = viewer.open_sample(PLUGIN, "photo")
+    viewer.open_sample(PLUGIN, "gaussian_noise")
+    widget = open_only("Compare")
+    widget.reference.choose(clean)
+    run(widget, widget.run)
+    yield "compare-widget"
+
+    widget = open_only("Denoise")
+    viewer.layers.remove(clean)
+    widget.preview_switch.value = True
+    settle(lambda: not widget.preview.layers)
+    yield "denoise-widget"
+
+    run(widget, widget.apply)
+    viewer.layers.selection.active = viewer.layers[-1]
+    widget = open_only("Sobel")
+    run(widget, widget.apply)
+    yield "sobel-widget"
+
+    viewer.layers.selection.active = viewer.layers[-1]
+    open_only("Recipe").batch.toggle()
+    yield "recipe-widget"
+
+    viewer.layers.clear()
+    viewer.open_sample(PLUGIN, "colour_photo")
+    widget = open_only("Custom kernel")
+    run(widget, widget.apply)
+    yield "kernel-widget"
+
+
+def main():
+    viewer = napari.Viewer()
+    viewer.window.resize(1150, 660)
+    for name in screenshots(viewer):
+        settle()
+        viewer.window.screenshot(str(FOLDER / f"{name}.png"), flash=False)
+    viewer.close()
+    for name, figure in figures():
+        figure.savefig(FOLDER / f"{name}.png", dpi=90)
+
+
+if __name__ == "__main__":
+    main()
