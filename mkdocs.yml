@@ -26,5 +26,6 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            filters: ["!^_", "^__call__$"]
             show_source: false
             members_order: alphabetical

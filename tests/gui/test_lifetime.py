@@ -69,6 +69,19 @@ def test_two_runs_at_once_while_the_source_is_renamed_and_moved(user, viewer, rn
     assert median.source_line.value == "Image: b"
 
 
+def test_deleting_the_bottom_layer_then_previewing_draws(user, viewer):
+    bottom, _ = (viewer.add_image(np.full((64, 64), level, "u1")) for level in (9, 200))
+    widget = user.open("Gamma")
+    user.qtbot.wait(300)
+    viewer.layers.remove(bottom)
+    widget.form.controls["gamma"].value = 2
+    widget.preview_switch.value = True
+    user.until(lambda: widget.preview.layers)
+    user.qtbot.wait(300)
+    drawn = viewer.screenshot(flash=False)
+    assert drawn[len(drawn) // 2, drawn.shape[1] // 2, 0] == round(200**2 / 255)
+
+
 def ours(viewer):
     """The connections from the viewer's events to this package."""
     groups = [viewer.events, viewer.layers.events, viewer.layers.selection.events]

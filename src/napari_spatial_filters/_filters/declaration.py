@@ -200,8 +200,9 @@ def declare(
                 )
             return evaluate(make_plan(*args, **kwargs))
 
-        function.__doc__ = doc
-        function.__dict__["__signature__"] = _plain(signature)
+        # Documentation tools must show this function, not the one that makes the plan.
+        function.__doc__, function.__annotations__ = doc, {}
+        function.__dict__ = {"__signature__": _plain(signature)}
         return function
 
     return register

@@ -7,12 +7,13 @@ from typing import Any
 from magicgui.widgets import ProgressBar
 from napari.utils import cancelable_progress
 from napari.utils.notifications import show_error, show_info
-from qtpy.QtCore import QEvent, QObject, QSize
+from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from .._layers.snapshot import unwrapped
+from .lifetime import Lifetime
 from .parts import Box, Note, button, column, row
-from .task import Task, exiting
+from .task import Task
 
 # What bad options, bad files and a full disk or memory raise.
 PROBLEMS = (ValueError, TypeError, OSError, MemoryError)
@@ -46,33 +47,6 @@ class _Scroller(QScrollArea):  # type: ignore[misc]
         return QSize(290, 120)
 
 
-class _Lifetime(QObject):  # type: ignore[misc]
-    """napari does not tell a widget that its dock or window has closed."""
-
-    def __init__(self, dock: "Dock") -> None:
-        super().__init__(dock.native)
-        self._dock = dock
-        dock.native.installEventFilter(self)
-
-    def eventFilter(self, widget: Any, event: QEvent) -> bool:
-        kind = event.type()
-        # Qt can still send events while Python collects this object.
-        if (dock := getattr(self, "_dock", None)) is None or exiting.is_set():
-            return False
-        if kind == QEvent.Type.Show:
-            dock.attach()
-        elif kind == QEvent.Type.ParentChange:
-            (dock.detach if widget.parent() is None else dock.attach)()
-        elif kind == QEvent.Type.Close:
-            dock.detach()
-        elif kind == QEvent.Type.Hide and not event.spontaneous():
-            outermost = widget
-            while outermost.parentWidget() is not None:
-                outermost = outermost.parentWidget()
-            (dock.put_away if outermost.isVisible() else dock.detach)()
-        return False
-
-
 class Dock(Box):
     """Subclasses fill `body`, call `attach` and implement `refresh`."""
 
@@ -100,7 +74,7 @@ class Dock(Box):
         self._task: Task | None = None
         self._activity: Any = None
         self._is_attached = False
-        self._lifetime = _Lifetime(self)
+        self._lifetime = Lifetime(self, self.native)
 
     def refresh(self) -> None:
         """Bring the controls in line with the viewer."""
@@ -125,6 +99,7 @@ class Dock(Box):
             self._is_attached = True
             for emitter in self._emitters():
                 emitter.connect(self.reset_choices)
+            self.viewer.layers.events.removing.connect(self._lifetime.before_removal)
             self.refresh()
 
     def detach(self) -> None:
@@ -134,6 +109,7 @@ class Dock(Box):
                 emitter.disconnect(self.reset_choices)
             self.cancel(wait=1)
             self.put_away()
+            self.viewer.layers.events.removing.disconnect(self._lifetime.before_removal)
 
     def reset_choices(self, *_: Any) -> None:
         """napari and magicgui call this when the layers change."""
