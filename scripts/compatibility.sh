@@ -12,7 +12,7 @@ try() {
     "$UV" venv --quiet --python "$python" "$folder/$name"
     export VIRTUAL_ENV="$folder/$name"
     "$UV" pip install --quiet --compile-bytecode "$@"
-    "$UV" pip freeze --quiet >"$folder/pins"
+    "$UV" pip freeze --quiet --exclude-editable >"$folder/pins"
     "$UV" pip install --quiet --group test --constraints "$folder/pins"
     "$folder/$name/bin/python" -m pytest --quiet -n 2 --dist loadfile
 }

@@ -127,6 +127,7 @@ def test_resuming_writes_only_the_missing_result(image):
         ("median in/a.tif -o out.xyz", "must be one of"),
         ("median in/a.tif -o out.tif --size big", "--size: expected whole numbers"),
         ("gaussian in/a.tif -o out.tif --sigma 1,5", "ambiguous"),
+        ("median in -o out --size 0", "size must be"),
         ("run missing.json in -o out", "missing.json"),
     ],
 )

@@ -91,6 +91,7 @@ def test_every_option_is_written_as_strict_json(tmp_path):
         ({"filter": "mean", "options": {"size": {}}}, "size must be a number"),
         ({"filter": "mean", "option": {}}, "key must be one of"),
         ({"filter": "sobel", "output": "__class__"}, "output of sobel"),
+        ({"filter": "gaussian", "options": {"sigma": [1, None]}}, "sigma must be"),
         ({"filter": "correlate"}, "kernel"),
         (5, "a step must be an object"),
     ],

@@ -118,7 +118,7 @@ def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
         steps = Recipe.load(arguments.recipe).steps
     else:
         declared = FILTERS[arguments.command.replace("-", "_")]
-        steps = (Step.of(declared.name, options_from(arguments, declared)),)
+        steps = (Step.of(declared.name, options_from(arguments, declared)).checked(),)
 
     sources, output = find_images(arguments.inputs), Path(arguments.output)
     names_image = images.is_zarr(output) or images.split_name(output)[1]

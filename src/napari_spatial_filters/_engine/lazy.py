@@ -15,7 +15,7 @@ from .borders import held
 from .control import watch
 from .plan import Plan
 from .runner import compute
-from .source import Region, View, common_part, extent, is_dask
+from .source import common_part, extent, hollow, is_dask
 from .tiles import slab_shape
 
 
@@ -43,8 +43,8 @@ def as_dask(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
         edge = "periodic" if frame.mode == "wrap" else "none"
         blocks = [overlap(frame.source.rechunk(chunks), depth, edge)]
         # The tasks get their values from `blocks` and must not carry the graph along.
-        hollow = View(frame.shape, frame.dtype, _never_read)
-        plan = replace(plan, frame=replace(frame, source=hollow))
+        frame = replace(frame, source=hollow(frame.shape, frame.dtype))
+        plan = replace(plan, frame=frame)
     else:
         sides = zip(plan.coverage, chunk or slab_shape(plan), strict=True)
         edges = [np.r_[part.start : part.stop : n, part.stop] for part, n in sides]
@@ -80,10 +80,6 @@ def _depth(plan: Plan, edges: list[Array]) -> Shape:
     """The overlap per axis. An axis in one piece needs none."""
     sides = zip(plan.margins, edges, strict=True)
     return tuple(margin if len(cuts) > 2 else 0 for margin, cuts in sides)
-
-
-def _never_read(region: Region) -> Array:
-    raise AssertionError("a task reads from its own block")
 
 
 class _Task:

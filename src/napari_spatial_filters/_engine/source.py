@@ -79,6 +79,15 @@ class View:
         return self.get(region)
 
 
+def hollow(shape: Shape, dtype: DType) -> View:
+    """An image with no values: enough to make a plan for."""
+    return View(shape, dtype, _never_read)
+
+
+def _never_read(region: Region) -> Array:
+    raise AssertionError("a hollow image has no values")
+
+
 def _is_instance(value: Any, module: str, name: str) -> bool:
     # Without importing: if the module is not loaded, the value is not from it.
     kind = getattr(sys.modules.get(module), name, None)

@@ -130,12 +130,10 @@ def _is_title(line: str, below: str) -> bool:
     names = [word for word in words if re.match(r"\W*[^\W\d]", word)]
     if len(names) == len(words):
         return len(words) > 1 or len(cells) > 1 or len(words[0]) > 1
-    is_row_sized = len(words) == len(cells)
     has_word = any(re.search(r"[^\W\d]{3}", name) for name in names)
-    if is_row_sized and len(names) == 1:
-        # "Sobel 3 x" is a title, but "one 2 1" could be a row.
-        return has_word and not all(map(_NUMBER.fullmatch, set(words) - set(names)))
-    return has_word
+    # "Sobel 3 x 3" is a title, but "one 2 1" and "about 1 2 1" could be rows.
+    numbers = sum(bool(_NUMBER.fullmatch(word)) for word in words)
+    return has_word and numbers < len(cells) - (len(words) - numbers == 1)
 
 
 def _separator(lines: list[str]) -> str | None:
@@ -179,16 +177,21 @@ def _without_empty_sides(rows: list[Row]) -> list[Row]:
 
 
 def _refuse_grouping(rows: list[Row]) -> None:
-    """1,024 among whole numbers may be a thousand or about one."""
-    with_comma = [
-        (line, column, cell)
-        for line, cells in rows
-        for column, cell in enumerate(cells, 1)
-        if "," in cell
-    ]
-    if with_comma and all(_GROUPED.fullmatch(cell) for *_, cell in with_comma):
-        line, column, cell = with_comma[0]
-        raise ValueError(
-            f"line {line}, column {column}: {cell!r} is ambiguous; write "
-            f"{cell.replace(',', '')} or {cell.replace(',', '.')}"
-        )
+    """1,024 may be a thousand or about one, unless other cells show which."""
+    marked = {
+        mark: [
+            (line, column, cell)
+            for line, cells in rows
+            for column, cell in enumerate(cells, 1)
+            if mark in cell
+        ]
+        for mark in ",."
+    }
+    for mark, found in marked.items():
+        could_group = found and all(_GROUPED.fullmatch(cell) for *_, cell in found)
+        if could_group and (mark == "," or marked[","]):
+            line, column, cell = found[0]
+            raise ValueError(
+                f"line {line}, column {column}: {cell!r} is ambiguous; write "
+                f"{cell.replace(mark, '')} or {cell.replace(',', '.')}0"
+            )

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .._filters.declaration import find
-from .._recipes.chain import axis_count
 from .._recipes.step import Step
 from .geometry import plane_axes
 from .job import Job
@@ -39,7 +38,7 @@ def job_for(
 
     plane = plane_axes(viewer, layer)
     is_turned = plane != [layer.ndim - 2, layer.ndim - 1]
-    if is_turned and own.get("axes") is None and axis_count(step) in (None, 2):
+    if is_turned and own.get("axes") is None and step.axis_count in (None, 2):
         step = step.changed(axes=plane)
     if physical:
         sizes, _ = source.geometry.pixel_sizes(source.layout.axes_of(step))

@@ -45,7 +45,7 @@ class Layout:
         """The axes of this image that `step` filters."""
         space = [at for at, letter in enumerate(self.letters) if letter not in "SCT"]
         if (given := step.options.get("axes")) is None:
-            count = axis_count(step) or min(2, len(space))
+            count = step.axis_count or min(2, len(space))
             if not 0 < count <= len(space):
                 raise ValueError(
                     f"{step.name} is set for {count} axes, but the image has "
@@ -63,18 +63,6 @@ class Layout:
             allowed = f"among {space}, since channels and time points never mix"
             raise ValueError(checks.refusal("axes", given, allowed))
         return sorted(axes)
-
-
-def axis_count(step: Step) -> int | None:
-    """How many filtered axes the step's sizes or kernel ask for, if they do."""
-    counts = {}
-    for option in step.filter.options.values():
-        value = step.options[option.name]
-        if option.kind in ("kernel", "footprint") and checks.how_many(value):
-            return checks.real_array(option.name, value).ndim
-        if option.is_length or option.kind == "spacing":
-            counts[option.name] = checks.how_many(value)
-    return next(filter(None, counts.values()), None)
 
 
 class Chain(NamedTuple):

@@ -74,7 +74,7 @@ class Recipe:
         **options
             The filter's options.
         """
-        return Recipe([*self._steps, Step.of(name, options, output)])
+        return Recipe([*self._steps, Step.of(name, options, output).checked()])
 
     def __call__(self, image: Any) -> Any:
         """Run the steps. A dask or zarr array gives a lazy result."""
@@ -98,7 +98,10 @@ class Recipe:
 
     def save(self, path: StrPath) -> None:
         """Write the recipe as JSON, with every option and kernel in it."""
-        steps = [json.dumps(step.to_json(), allow_nan=False) for step in self._steps]
+        steps = [
+            json.dumps(step.checked().to_json(), allow_nan=False)
+            for step in self._steps
+        ]
         listed = "[" + ",".join(f"\n    {step}" for step in steps) + "\n  ]"
         save_text(path, json.dumps(document([]), indent=2).replace("[]", listed) + "\n")
 

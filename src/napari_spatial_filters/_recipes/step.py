@@ -9,6 +9,7 @@ import numpy as np
 
 from .._engine import checks
 from .._engine.plan import Plan
+from .._engine.source import hollow
 from .._filters.declaration import Filter, find
 
 
@@ -44,9 +45,6 @@ class Step:
     ) -> "Step":
         declared = find(name)
         plain = {key: _plain(key, v) for key, v in declared.complete(options).items()}
-        for option in declared.options.values():
-            if option.kind == "choice":
-                checks.choice(option.name, plain[option.name], option.choices)
         if output is not None:
             checks.choice(f"the output of {name}", output, declared.outputs or [None])
         return cls(name, plain, output)
@@ -67,6 +65,33 @@ class Step:
     def output_index(self) -> int:
         """The place of the result that a next step continues with."""
         return 0 if self.output is None else self.filter.outputs[self.output]
+
+    @property
+    def axis_count(self) -> int | None:
+        """How many filtered axes its kernel, sizes or axes ask for, if they do."""
+        counts = []
+        for option in self.filter.options.values():
+            value = self.options[option.name]
+            if option.kind in ("kernel", "footprint") and checks.how_many(value):
+                return checks.real_array(option.name, value).ndim
+            if option.is_length or option.kind == "spacing":
+                counts.append(checks.how_many(value))
+            elif option.kind == "axes" and value is not None:
+                counts.append(np.size(value))
+        return next(filter(None, counts), None)
+
+    def checked(self) -> "Step":
+        """Raise if its options are wrong whatever the image."""
+        step = self.changed(axes=None, channel_axis=None, alpha=False)
+        shape = (checks.LONGEST_SIDE,) * (self.axis_count or 2)
+        problems = []
+        for dtype in np.uint8, np.int16, np.float32, np.bool_:
+            try:
+                step.plan(hollow(shape, np.dtype(dtype)))
+                return self
+            except (TypeError, ValueError) as error:
+                problems.append(error)
+        raise problems[0]
 
     def unusual_options(self) -> dict[str, Any]:
         declared = self.filter.options
@@ -104,7 +129,7 @@ class Step:
             for name, value in entry.get("options", {}).items()
         }
         step = cls.of(entry["filter"], options, entry.get("output"))
-        return replace(step, obstacle=entry.get("obstacle"))
+        return replace(step, obstacle=entry.get("obstacle")).checked()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Step) and self.to_json() == other.to_json()

@@ -7,7 +7,9 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer
 
+from .._engine.checks import LONGEST_SIDE
 from .._engine.control import staged_map
+from .._engine.source import hollow
 from .._filters.declaration import Filter
 from .._layers.job import Job, Result
 from .._layers.request import job_for
@@ -24,7 +26,7 @@ from .preview import Preview
 from .scope import Scope
 
 # Stands in for a layer, to find the choices that suit no image at all.
-_ANY_IMAGE = np.broadcast_to(np.uint8(0), (1 << 14, 1 << 14))
+_ANY_IMAGE = hollow((LONGEST_SIDE, LONGEST_SIDE), np.dtype(np.uint8))
 _REVIEW_DELAY_MS = 300
 
 

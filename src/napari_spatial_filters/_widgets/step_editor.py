@@ -11,7 +11,6 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget
 
 from .._filters.declaration import FILTERS
-from .._recipes.chain import axis_count
 from .._recipes.step import Step
 from .dock import words
 from .form import Form
@@ -79,8 +78,7 @@ class _Page:
             self.box.append(Fold("More options", self.form.more))
 
     def show(self, step: Step) -> None:
-        given = step.options.get("axes")
-        count = axis_count(step) or (2 if given is None else np.size(given))
+        count = step.axis_count or 2
         with self.axes.changed.blocked():
             self.axes.value = count
         self.form.measure(Ruler([str(axis) for axis in range(-count, 0)]))
