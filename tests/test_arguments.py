@@ -1,9 +1,12 @@
 """Errors, warnings, threads, progress and what importing costs."""
 
 import inspect
+import os
+import shutil
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -129,3 +132,30 @@ heavy = {"napari", "qtpy", "PyQt6", "PySide6", "dask", "numba", "scipy", "zarr"}
 print(sorted(heavy & set(sys.modules)), threading.active_count())
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[] 1\n"
+
+
+def test_runs_where_nothing_can_be_written(tmp_path):
+    """Permissions do not stop root, so files stand where the cache folders would go."""
+    package = tmp_path / "napari_spatial_filters"
+    shutil.copytree(
+        Path(sf.__file__).parent, package, ignore=shutil.ignore_patterns("__py*")
+    )
+    for module in package.rglob("__init__.py"):
+        module.with_name("__pycache__").touch()
+    nowhere = str(package / "__pycache__" / "home")
+    environment = os.environ | dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere
+    )
+    code = """
+import importlib.util, os, numpy as np, napari_spatial_filters as sf
+from napari_spatial_filters._core.median import sliding
+assert sf.__file__.startswith(os.getcwd())
+image = np.arange(160_000).reshape(400, 400) % 251
+first = sf.median(image, 21)
+sliding.prepare(wait=True)
+assert sliding.is_ready() == bool(importlib.util.find_spec("numba"))
+assert np.array_equal(first, sf.median(image, 21))
+"""
+    subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment, check=True
+    )

@@ -74,6 +74,11 @@ def test_help_explains_every_option(name, capsys):
         assert "".join(option.doc.split()) in text
 
 
+def test_a_file_can_follow_a_list_of_numbers(image):
+    assert run("gaussian --axes -2 -1 --sigma 1 2.5 in/a.tif -o out.npy") == 0
+    assert_array_equal(np.load("out.npy"), sf.gaussian(image, (1, 2.5)))
+
+
 def test_a_recipe_over_a_folder_with_a_broken_file(image, capsys):
     recipe = sf.Recipe().then("gaussian", sigma=1).then("mean", size=3)
     recipe.save("recipe.json")

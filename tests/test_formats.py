@@ -118,6 +118,26 @@ def test_palettes_are_read_as_colours(rng, suffix):
     )
 
 
+def test_a_lookup_table_in_imagej_only_tints(rng):
+    image, green = random_image(rng, (5, 9, 9), "u1"), np.zeros((3, 256), "u2")
+    green[1] = np.arange(256) * 257
+    tifffile.imwrite(
+        "in.tif", image, imagej=True, colormap=green, metadata={"axes": "ZYX"}
+    )
+    run("median in.tif -o out.tif")
+    assert_array_equal(tifffile.imread("out.tif"), median(image, 1, 3, 3), strict=True)
+
+
+@pytest.mark.parametrize("imagej", [False, True])
+def test_a_negative_keeps_its_values_and_its_look(rng, imagej):
+    image = random_image(rng, (9, 9), "u1")
+    tifffile.imwrite("in.tif", image, photometric="miniswhite", imagej=imagej)
+    run("median in.tif -o out.tif")
+    with tifffile.TiffFile("out.tif") as file, tifffile.TiffFile("in.tif") as source:
+        assert_array_equal(file.asarray(), median(image, 3, 3))
+        assert file.pages[0].photometric == source.pages[0].photometric
+
+
 def test_an_animation_is_a_time_series(rng):
     frames = rng.integers(0, 256, (5, 12, 14), "u1")
     first, *rest = map(Image.fromarray, frames)

@@ -73,7 +73,7 @@ def test_fits_a_small_dock_and_has_tooltips(user, viewer, stack, name):
         widget.more.toggle()
     user.qtbot.wait(20)
     assert widget.body.native.minimumSizeHint().width() <= 330
-    assert widget.body.native.height() <= 720
+    assert widget.native.sizeHint().height() <= 720
     for kind in QAbstractSpinBox, QCheckBox, QComboBox, QPushButton, QSlider:
         for control in filter(kind.isVisible, widget.native.findChildren(kind)):
             owner = control.parentWidget() if kind is QSlider else control
@@ -117,7 +117,7 @@ def test_physical_units(user, viewer, stack):
     sigma = widget.form.controls["sigma"]
     assert sigma.value == 0.25
     sigma.value = 1
-    assert sigma.note.value == "In µm: 0.5 × 2 × 4 pixels"
+    assert sigma.note.value == "1 µm = 0.5 × 2 × 4 pixels"
     (result,) = user.press(widget)
     assert_array_equal(result.data, sf.gaussian(stack, (0.5, 2, 4)))
 

@@ -91,6 +91,14 @@ def test_limits_follow_the_values(user, viewer, previewing, stack):
         assert layer.contrast_limits == [0, top]
 
 
+def test_follows_the_sources_colours(user, viewer, previewing, stack):
+    source, widget = viewer.add_image(stack), previewing("Mean")
+    layer = wait_for(user, widget, sf.mean(stack), source)
+    source.colormap, source.contrast_limits = "magma", (5, 50)
+    user.until(lambda: layer.contrast_limits == [5, 50])
+    assert (widget.preview.layers, layer.colormap.name) == ([layer], "magma")
+
+
 def test_sobel_previews_directions_with_the_whole_stacks_scale(
     user, viewer, previewing, stack
 ):

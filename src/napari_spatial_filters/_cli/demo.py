@@ -4,6 +4,7 @@ import os
 import sys
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,15 +34,22 @@ def demo(folder: Path) -> int:
         print(f"{obstacle}, so the pictures are in {folder.absolute()}")
         return 0
     import napari
+    import npe2
 
     from .._layers.console import apply
 
     viewer = napari.Viewer()
     viewer.open_sample(_PLUGIN, "salt_and_pepper")
-    viewer.window.add_plugin_dock_widget(_PLUGIN, "Median")
+    manifest = npe2.PluginManager.instance().get_manifest(_PLUGIN)
+    (widget,) = (
+        w for w in manifest.contributions.widgets or () if w.display_name == "Median"
+    )
+    # Under the name that the menu gives it, so that the menu finds it open.
+    dock: Any = widget.get_callable()
+    viewer.window.add_dock_widget(
+        dock(viewer), name=f"Median ({manifest.display_name})"
+    )
     apply(viewer, "median")
-    viewer.canvas.grid.enabled = True
-    viewer.reset_view()
     napari.run()
     return 0
 

@@ -1,13 +1,14 @@
 """A filter's options as command-line flags."""
 
 import argparse
+import os
 import re
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 from .. import kernels
 from .._files.kernel_text import parse_kernel, read_kernel
-from .._filters.declaration import Filter, Option
+from .._filters.declaration import FILTERS, Filter, Option
 
 _LISTS = {"size": int, "axes": int, "sigma": float, "spacing": float, "pair": float}
 _SINGLES = {"number": float, "integer": int}
@@ -29,7 +30,7 @@ def add_flags(parser: argparse.ArgumentParser, declared: Filter) -> None:
         elif option.kind == "choice":
             details["choices"] = option.choices
         elif option.kind in _LISTS:
-            details |= {"nargs": "+", "metavar": "N"}
+            details["metavar"] = "N [N ...]"
         else:
             details |= {"type": _SINGLES.get(option.kind, str), "metavar": "VALUE"}
         text = f"{option.doc} {_FORMS.get(option.kind, '')}"
@@ -47,6 +48,24 @@ def add_flags(parser: argparse.ArgumentParser, declared: Filter) -> None:
             help=text.replace("%", "%%"),
             **details,
         )
+
+
+def join_lists(argv: Sequence[str]) -> list[str]:
+    """Bind the numbers after a flag to it, so that a file name can follow them."""
+    flags = {
+        _flag(option)
+        for declared in FILTERS.values()
+        for option in declared.options.values()
+        if option.kind in _LISTS
+    }
+    joined: list[str] = []
+    for word in argv:
+        flag, has_value, _ = joined[-1].partition("=") if joined else ("", "", "")
+        if flag in flags and re.fullmatch(r"[-+]?[\d.][-+\d.e,x×]*", word):
+            joined[-1] += f" {word}" if has_value else f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def options_from(arguments: argparse.Namespace, declared: Filter) -> dict[str, Any]:
@@ -67,14 +86,14 @@ def _flag(option: Option) -> str:
 def _value(option: Option, given: Any) -> Any:
     if option.kind in _LISTS:
         is_whole = _LISTS[option.kind] is int
-        words = re.split("[ ,x×]+" if is_whole else " ", " ".join(given))
+        words = re.split("[ ,x×]+" if is_whole else " ", given)
         if not is_whole and len(words) == 1 and "," in words[0]:
             words = _split_unless_decimal(words[0], option)
         try:
             values = [_LISTS[option.kind](word) for word in words]
         except ValueError:
             kind = "whole numbers" if is_whole else "numbers"
-            raise ValueError(f"expected {kind}, got {' '.join(given)!r}") from None
+            raise ValueError(f"expected {kind}, got {given!r}") from None
         return values[0] if len(values) == 1 and option.kind != "axes" else values
     if option.kind == "level":
         return (
@@ -89,10 +108,11 @@ def _value(option: Option, given: Any) -> Any:
     if option.kind == "kernel":
         if given in kernels.PRESETS:
             return kernels.preset(given)
-        is_rows = (
-            re.fullmatch(r"[-+\d\s.,;/e]+", given) and not Path(given[:200]).exists()
-        )
-        return parse_kernel(given.replace(";", "\n")) if is_rows else read_kernel(given)
+        if os.path.exists(given):  # noqa: PTH110 (it takes text too long for a name)
+            return read_kernel(given)
+        if not re.fullmatch(r"[-+\d\s.,;/e]+", given):
+            raise ValueError(f"{given!r} is not found. {_FORMS['kernel']}")
+        return parse_kernel(given.replace(";", "\n"))
     return given
 
 

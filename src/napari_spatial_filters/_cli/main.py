@@ -19,7 +19,7 @@ from .._recipes.batch import Batch, find_images, into_folder, tally
 from .._recipes.recipe import Recipe
 from .._recipes.step import Step
 from .._version import __version__
-from .flags import add_flags, options_from
+from .flags import add_flags, join_lists, options_from
 
 _EPILOG = """\
 examples:
@@ -115,6 +115,8 @@ def _say(text: str) -> None:
 
 def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
     if arguments.command == "run":
+        if arguments.recipe.is_dir():
+            raise ValueError(f"a recipe file must come first, got {arguments.recipe}")
         steps = Recipe.load(arguments.recipe).steps
     else:
         declared = FILTERS[arguments.command.replace("-", "_")]
@@ -193,7 +195,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         # The help has σ and ×, which a legacy code page may lack.
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
-    arguments = _parser().parse_args(argv)
+    arguments = _parser().parse_args(join_lists(sys.argv[1:] if argv is None else argv))
     if arguments.command == "demo":
         from .demo import demo
 

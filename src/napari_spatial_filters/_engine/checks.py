@@ -127,6 +127,9 @@ def real_array(name: str, value: Any) -> Array:
     except ValueError:
         allowed = "an array whose rows are equally long"
         raise ValueError(refusal(name, value, allowed)) from None
+    if array.dtype.kind in "OSU" and not isinstance(value, np.ndarray | list | tuple):
+        hint = "; for a layer, pass its .data or use apply" * hasattr(value, "ndim")
+        raise TypeError(refusal(name, value, "an array of numbers") + hint)
     real_values(name, array)
     return array
 

@@ -66,7 +66,7 @@ def write(picture: Picture, path: Path, suffix: str) -> None:
     if not is_plane or channels not in holds.get(pixels.dtype.name, []):
         raise ValueError(
             f"{name} cannot hold {pixels.dtype} of shape {pixels.shape}; "
-            "TIFF (.tif) can"
+            "TIFF (.tif) can, or choose a result type that fits"
         )
     if pixels.dtype == np.uint16 and channels > 1:
         path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))

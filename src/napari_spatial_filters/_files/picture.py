@@ -65,6 +65,8 @@ class Picture:
     # By how much each coarser level of a pyramid is smaller, by the axis's letter.
     pyramid: Sequence[Mapping[str, int]] = ()
     channel_names: Sequence[str] = ()
+    # Viewers show its low values as white.
+    is_negative: bool = False
 
     @property
     def letters(self) -> str:

@@ -78,16 +78,24 @@ def read(path: Path) -> Picture:
             spacing = _tagged_spacing(page, file.imagej_metadata)
 
         if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
-            data, axes = _palette(page.colormap)[np.asarray(data, np.intp)], axes + "S"
-        elif page.photometric == PHOTOMETRIC.MINISWHITE and data.dtype.kind in "bu":
-            white = data.dtype.type(2**page.bitspersample - 1)
-            data = np.asarray(data) ^ white
+            palette = _palette(page.colormap)
+            if not (file.is_imagej and _is_smooth(palette)):
+                data, axes = palette[np.asarray(data, np.intp)], axes + "S"
         elif page.photometric not in (0, 1, 2) and page.compression not in (6, 7):
             raise ValueError(
                 f"its colour space is {page.photometric!r}; save it as RGB"
             )
+        is_negative = page.photometric == PHOTOMETRIC.MINISWHITE
         has_alpha = "S" in axes and tuple(page.extrasamples) in [(1,), (2,)]
-    return Picture(data, axes, has_alpha, spacing, flavour, channel_names=names)
+    return Picture(
+        data,
+        axes,
+        has_alpha,
+        spacing,
+        flavour,
+        channel_names=names,
+        is_negative=is_negative,
+    )
 
 
 def _pixels(path: Path, series: Any) -> Any:
@@ -110,6 +118,12 @@ def _palette(colormap: Array) -> Array:
     if not (colormap % 257).any() or not (colormap % 256).any():
         return (colormap.T >> 8).astype(np.uint8)
     return colormap.T
+
+
+def _is_smooth(palette: Array) -> bool:
+    """A lookup table that only tints intensities, rather than a set of colours."""
+    steps = np.abs(np.diff(palette.astype(float), axis=0))
+    return bool(steps.mean() < 0.02 * np.iinfo(palette.dtype).max)
 
 
 def _tagged_spacing(page: Any, imagej: dict[str, Any] | None) -> dict[str, Spacing]:
@@ -147,8 +161,9 @@ def _ome_details(xml: str) -> tuple[dict[str, Spacing], list[str]]:
 def write(picture: Picture, path: Path, suffix: str) -> None:
     data, letters = picture.data, picture.letters
     colours = data.shape[letters.index("S")] if "S" in letters else 1
+    grey = "miniswhite" if picture.is_negative else "minisblack"
     options: dict[str, Any] = {
-        "photometric": "rgb" if colours - picture.has_alpha == 3 else "minisblack",
+        "photometric": "rgb" if colours - picture.has_alpha == 3 else grey,
         "extrasamples": ["unassalpha"] if picture.has_alpha else None,
         "bigtiff": data.nbytes > _MOST_CLASSIC_BYTES,
     }

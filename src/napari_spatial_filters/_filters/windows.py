@@ -48,6 +48,8 @@ def windowed(
     most: int = checks.LONGEST_SIDE**2,
 ) -> tuple[Frame, Window, Reach, str]:
     """The frame, the window, its reach and a few words that describe it."""
+    if getattr(size, "ndim", 0) > 1:
+        raise ValueError("size must be numbers; pass an array as footprint= instead")
     if isinstance(footprint, str):
         checks.choice("footprint", footprint, ("box", "disk"))
         frame = Frame.of(image, checks.how_many(size), **shared)

@@ -52,6 +52,8 @@ def apply(
     ['stripe median 5×5']
     """
     viewer = unwrapped(viewer)
+    if not hasattr(viewer, "layers"):
+        raise TypeError(checks.refusal("viewer", viewer, "a napari viewer"))
     if layer is None:
         layers = selected_sources(viewer)
     else:

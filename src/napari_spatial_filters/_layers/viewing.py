@@ -22,15 +22,19 @@ def _selection_kept(viewer: Any) -> Iterator[None]:
 def add_layers(
     viewer: Any, results: Iterable[LayerData], *, scratch: bool = False
 ) -> list[Any]:
-    from napari.layers import Layer
+    from napari.layers import Layer, Shapes
 
     # All are made before any is added, so that a failure adds none.
     layers = [Layer.create(*result) for result in results]
     if scratch:
         scratch_layers.update(layers)
-    for layer in layers:
+    # Outlines that are on top stay there, or the user could not go on drawing.
+    top = len(viewer.layers)
+    while scratch and top and isinstance(viewer.layers[top - 1], Shapes):
+        top -= 1
+    for place, layer in enumerate(layers, top):
         with _selection_kept(viewer):
-            viewer.layers.append(layer)
+            viewer.layers.insert(place, layer)
     return layers
 
 

@@ -166,7 +166,7 @@ class Batch:
 
     def _check_free(self, path: Path) -> None:
         if self.existing == "refuse" and (path.exists() or path.is_symlink()):
-            raise FileExistsError(f"{path} exists; choose to overwrite or skip it")
+            raise FileExistsError(f"{path} exists; see --overwrite and --skip-existing")
 
 
 def _with_colour_of(step: Step, picture: Picture) -> Picture:

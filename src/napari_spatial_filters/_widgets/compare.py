@@ -28,7 +28,6 @@ from .parts import (
     button,
     column,
     labelled,
-    row,
     show_line,
     wrapped,
 )
@@ -99,9 +98,7 @@ class CompareDock(Dock):
                 column(*map(labelled, settings), labelled(self.reference)),
             ]
         )
-        self.body.extend(
-            [row(self.run_button, self.restore_button), self.progress, self.status]
-        )
+        self.actions.extend([self.run_button, self.restore_button])
         self.body.extend([self.table, self.plot])
         self.table.visible = self.plot.visible = False
 
@@ -193,7 +190,7 @@ class CompareDock(Dock):
                     )
             axes = plane_axes(self.viewer, layer)
             self.status.say()
-            theme, ratio = self.viewer.theme, self.native.devicePixelRatioF()
+            ratio = self.native.devicePixelRatioF()
 
             def work() -> tuple[list[Score], Array | None]:
                 scores = comparison.compare(
@@ -204,7 +201,7 @@ class CompareDock(Dock):
                     for a in alternatives
                     if a.profile is not None
                 ]
-                return scores, draw_responses(linear, theme, ratio) if linear else None
+                return scores, draw_responses(linear, ratio) if linear else None
 
             self.start("compare", work, lambda outcome: self._show(*outcome))
 

@@ -7,12 +7,12 @@ from typing import Any
 from magicgui.widgets import ProgressBar
 from napari.utils import cancelable_progress
 from napari.utils.notifications import show_error, show_info
-from qtpy.QtCore import QSize
-from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QSize
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
 
 from .._layers.snapshot import unwrapped
 from .lifetime import Lifetime
-from .parts import Box, Note, button, column, row
+from .parts import Box, Note, button, column, row, tight
 from .task import Task
 
 # What bad options, bad files and a full disk or memory raise.
@@ -40,37 +40,50 @@ def words(error: Exception) -> str:
 
 
 class _Scroller(QScrollArea):  # type: ignore[misc]
+    """As high as its content, or less if there is no room."""
+
+    def __init__(self, content: Any) -> None:
+        super().__init__()
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self.setWidgetResizable(True)
+        self.setWidget(content)
+
+    def event(self, event: Any) -> bool:
+        if event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Resize):
+            self.updateGeometry()
+        return bool(super().event(event))
+
     def sizeHint(self) -> QSize:
-        return QSize(310, self.widget().sizeHint().height())
+        content = self.widget()
+        wrapped = content.heightForWidth(max(self.width(), 290))
+        return QSize(310, max(wrapped, content.minimumSizeHint().height()))
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(290, 120)
+        return QSize(290, 40)
 
 
 class Dock(Box):
-    """Subclasses fill `body`, call `attach` and implement `refresh`."""
+    """Subclasses fill `body` and `actions`, call `attach` and implement `refresh`.
+
+    Only `body` scrolls, so that Apply and Cancel stay in sight in a low dock.
+    """
 
     def __init__(self, napari_viewer: Any) -> None:
         self.viewer = unwrapped(napari_viewer)
-        self.body, self.status = column(), Note()
-        super().__init__(widgets=[self.body], labels=False)
-        self.margins, self.body.margins = (0, 0, 0, 0), (6, 6, 6, 6)
-        self.body.native.layout().setSpacing(6)
-        page = QWidget()
-        layout = QVBoxLayout(page)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.body.native)
-        layout.addStretch(1)
-        scroller = _Scroller()
-        scroller.setFrameShape(QFrame.Shape.NoFrame)
-        scroller.setWidgetResizable(True)
-        scroller.setWidget(page)
-        self.native.layout().addWidget(scroller)
-
+        self.body, self.actions, self.status = column(), row(), Note()
         self._bar = ProgressBar(max=100)
         self.cancel_button = button("Cancel", "Stop. Nothing is added.", self.cancel)
         self.progress = row(self._bar, self.cancel_button)
         self.progress.native.hide()
+        footer = column(self.actions, self.progress, self.status)
+        super().__init__(widgets=[self.body, footer], labels=False)
+        tight(self, 0)
+        self.body.margins, footer.margins = (6, 6, 6, 6), (6, 0, 6, 6)
+        self.body.native.layout().setSpacing(6)
+        self.native.layout().insertWidget(0, _Scroller(self.body.native))
+        self.native.layout().addStretch(1)
+
         self._task: Task | None = None
         self._activity: Any = None
         self._is_attached = False

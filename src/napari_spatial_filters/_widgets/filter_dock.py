@@ -21,12 +21,10 @@ from .._recipes.step import Step
 from .dock import PROBLEMS, Dock, inform, words
 from .form import Form
 from .legend import legend
-from .parts import Fold, Note, button, row, wrapped
+from .parts import Fold, Note, button, wrapped
 from .preview import Preview
 from .scope import Scope
 
-# Stands in for a layer, to find the choices that suit no image at all.
-_ANY_IMAGE = hollow((LONGEST_SIDE, LONGEST_SIDE), np.dtype(np.uint8))
 _REVIEW_DELAY_MS = 300
 
 
@@ -65,12 +63,11 @@ class FilterDock(Dock):
         self.form.more.append(self.lazy)
         self.more = Fold("More options", self.form.more)
         self.body.extend([self.source_line, self.form.main])
-        self.body.extend([*self.companions.values(), self.more])
-        self.body.extend(
-            [row(self.preview_switch, self.apply_button), self.progress, self.status]
-        )
+        self.body.extend(self.companions.values())
         if "direction" in self.declared.outputs:
             self.body.append(legend())
+        self.body.append(self.more)
+        self.actions.extend([self.preview_switch, self.apply_button])
 
         self._review_timer = QTimer(self.native)
         self._review_timer.setSingleShot(True)
@@ -173,17 +170,13 @@ class FilterDock(Dock):
         try:
             if sources:
                 job = self._job(sources[0])
-                step, image = (
-                    job.source.layout.fitted(job.steps[0]),
-                    job.source.levels[0],
-                )
+                step = job.source.layout.fitted(job.steps[0])
+                image = job.source.levels[0]
             else:
-                step, image = (
-                    Step.of(self.declared.name, self.form.values()),
-                    _ANY_IMAGE,
-                )
+                step = Step.of(self.declared.name, self.form.values())
+                image = hollow((LONGEST_SIDE,) * (step.axis_count or 2), np.dtype("u1"))
             self.form.offer_what_works(
-                lambda name, v: step.changed(**{name: v}).plan(image)
+                lambda name, value: step.changed(**{name: value}).plan(image)
             )
             step.plan(image)
         except PROBLEMS as error:

@@ -83,6 +83,7 @@ class KernelEditor(Control):
     def settle(self) -> None:
         kernel, complaint, self._complaint = self.model.kernel, self._complaint, ""
         total = "0" if cancels(kernel) else f"{kernel.sum():.6g}"
+        total = "unknown" if self.model.bad_cells else total
         shape = f"{'×'.join(map(str, kernel.shape))} kernel. " * (kernel.ndim != 2)
         self.note.say(complaint or f"{shape}Sum: {total}", is_problem=bool(complaint))
 

@@ -46,7 +46,7 @@ class KernelModel(QAbstractTableModel):  # type: ignore[misc]
         cell = index.row(), index.column()
         bad, weight = self.bad_cells.get(cell), self.rows[cell]
         if role == _Role.DisplayRole:
-            return bad[0] if bad else f"{weight:.4g}"
+            return f"⚠ {bad[0]}" if bad else f"{weight:.4g}"
         if role == _Role.EditRole:
             return bad[0] if bad else format_number(weight)
         if role == _Role.BackgroundRole and bad:

@@ -17,6 +17,10 @@ from .parts import Box, Note, row, wrapped
 _SPANS = {"size": (1, 51, 2), "sigma": (0, 15, 0.1)}
 
 
+def _product(numbers: Sequence[float]) -> str:
+    return " × ".join(f"{number:.4g}" for number in numbers)
+
+
 class Ruler(NamedTuple):
     """The filtered axes, and their pixel sizes if lengths are physical."""
 
@@ -123,7 +127,8 @@ class Lengths(Control):
         text = ""
         if ruler.pixel_sizes:
             pixels = in_pixels(self._option.kind, lengths, ruler.pixel_sizes)
-            text = f"In {ruler.unit}: {' × '.join(f'{n:.4g}' for n in pixels)} pixels"
+            given = lengths[:1] if self.linked.value else lengths
+            text = f"{_product(given)} {ruler.unit} = {_product(pixels)} pixels"
         elif self._option.kind == "size":
             if even := [int(n) for n in lengths if n % 2 == 0]:
                 text = f"{even[0]} has no centre pixel: using {even[0] + 1}"

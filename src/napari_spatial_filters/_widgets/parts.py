@@ -112,6 +112,9 @@ class Choice(ComboBox):
             self.reset_choices()
             if current in self.choices:
                 self.value = current
+        # The open list is as wide as its names, which often differ only at the end.
+        popup = self.native.view()
+        popup.setMinimumWidth(min(popup.sizeHintForColumn(0) + 30, 700))
 
 
 def _labelled(entries: Iterable[Any]) -> list[tuple[str, Any]]:

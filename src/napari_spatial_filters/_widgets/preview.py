@@ -97,11 +97,8 @@ class Preview:
         """Compute a new preview, unless the last one still shows all that it should."""
         parts = [shown_part(self._viewer, layer) for layer in self._sources]
         looks = [_looks_of(layer) for layer in self._sources]
-        if (
-            not self._is_stale
-            and looks == self._looks
-            and all(map(_covers, self._parts, parts))
-        ):
+        is_covered = all(map(_covers, self._parts, parts))
+        if is_covered and looks == self._looks and not self._is_stale:
             return
         self._is_stale, self._looks, self._parts = False, looks, parts
         self._cancel()
@@ -126,13 +123,12 @@ class Preview:
     def _show(self, results: list[Result]) -> None:
         fresh = [_as_preview(layer) for result in results for layer in result.layers]
         # What a layer cannot change once it is made.
-        form = self._looks, [(each.kind, each.data.ndim) for each in fresh]
+        places = [place for place, _ in self._looks]
+        form = places, [(each.kind, each.data.ndim) for each in fresh]
         if form != self._form:
             self._clear()
-            self.layers, self._form = (
-                add_layers(self._viewer, fresh, scratch=True),
-                form,
-            )
+            self.layers = add_layers(self._viewer, fresh, scratch=True)
+            self._form = form
         else:
             for layer, each in zip(self.layers, fresh, strict=True):
                 _update(layer, each)
@@ -143,15 +139,10 @@ def _raise(error: Exception) -> None:
     raise error
 
 
-def _looks_of(layer: Any) -> tuple[Any, ...]:
-    place = Geometry.of(layer).to_world.tobytes(), layer.units
-    return (
-        id(layer),
-        place,
-        layer.colormap.name,
-        layer.gamma,
-        tuple(layer.contrast_limits),
-    )
+def _looks_of(layer: Any) -> tuple[Any, Any]:
+    """Where a source lies, and how it is coloured."""
+    place = id(layer), Geometry.of(layer).to_world.tobytes(), layer.units
+    return place, (layer.colormap.name, layer.gamma, tuple(layer.contrast_limits))
 
 
 def _covers(had: Shown | None, wanted: Shown | None) -> bool:
@@ -173,9 +164,11 @@ def _as_preview(layer: LayerData) -> LayerData:
 
 def _update(layer: Any, fresh: LayerData) -> None:
     layer.data = fresh.data
-    for name in "scale", "translate", "name":
+    for name in fresh.arguments.keys() & {"scale", "translate", "name", "gamma"}:
         if not np.array_equal(getattr(layer, name), fresh.arguments[name]):
             setattr(layer, name, fresh.arguments[name])
+    if fresh.kind == "image" and layer.colormap is not fresh.arguments["colormap"]:
+        layer.colormap = fresh.arguments["colormap"]
     limits = fresh.arguments.get("contrast_limits")
     if limits is not None and list(limits) != list(layer.contrast_limits):
         layer.contrast_limits_range = limits

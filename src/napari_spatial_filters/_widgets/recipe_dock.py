@@ -64,7 +64,7 @@ class RecipeDock(Dock):
             label="Format",
         )
         self.existing = Choice(
-            [("skip", "skip"), ("overwrite", "overwrite"), ("report", "refuse")],
+            [("skip", "skip"), ("overwrite", "overwrite")],
             "What to do where a result exists already. Inputs are never overwritten.",
             label="If it exists",
         )
@@ -76,10 +76,8 @@ class RecipeDock(Dock):
             "Folder of images",
             column(*map(labelled, settings), self.batch_button),
         )
-        self.body.extend(
-            [self.origin, self.editor, files, row(self.target, self.apply_button)]
-        )
-        self.body.extend([self.batch, self.progress, self.status])
+        self.body.extend([self.origin, self.editor, files, self.batch])
+        self.actions.extend([self.target, self.apply_button])
 
         # Steps that the user edited or loaded stay until they ask for a layer's.
         self._is_own = False
@@ -116,6 +114,7 @@ class RecipeDock(Dock):
     def _show_steps_of(self, layer: Any) -> None:
         self.editor.load(list(Recipe.from_layer(layer)))
         self.origin.say(f"The steps that made {layer.name}:")
+        self.status.say()
         self._is_own = False
 
     def take_steps(self) -> None:

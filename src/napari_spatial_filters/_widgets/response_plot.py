@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import Label
-from napari.utils.theme import get_theme
 from qtpy.QtGui import QImage, QPixmap
 
 from .._core.types import Array
@@ -15,15 +14,12 @@ from .parts import wrapped
 _WIDTH, _HEIGHT = 280, 190
 
 
-def draw_responses(
-    profiles: Sequence[tuple[str, Array]], theme: str, ratio: float
-) -> Array:
+def draw_responses(profiles: Sequence[tuple[str, Array]], ratio: float) -> Array:
     """The plot as RGBA, to be drawn off the GUI thread: matplotlib loads slowly."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    colours = get_theme(theme)
-    paper, ink = colours.background.as_hex(), colours.text.as_hex()
+    paper, ink = "none", "#8b8f96"  # It suits the dark and the light theme.
     size = _WIDTH / 100, _HEIGHT / 100
     figure = Figure(size, dpi=100 * ratio, facecolor=paper, layout="constrained")
     axes = figure.add_subplot(facecolor=paper, xlim=(0, 0.5), ylim=(0, 1.02))

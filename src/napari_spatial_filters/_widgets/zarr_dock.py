@@ -23,9 +23,8 @@ class ZarrDock(Dock):
             "Computes the layer chunk by chunk, so it can be larger than memory. "
             "A name that ends in .ome.zarr gives OME-Zarr, with the pyramid's levels."
         )
-        self.body.extend(
-            [self.source_line, about, self.save_button, self.progress, self.status]
-        )
+        self.body.extend([self.source_line, about])
+        self.actions.append(self.save_button)
         self.attach()
 
     def _layer(self) -> Any:
