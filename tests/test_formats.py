@@ -179,8 +179,11 @@ def test_ome_zarr(rng, zarr_format):
     attributes = {"multiscales": [{"axes": axes, "datasets": datasets}]}
     attributes = attributes if zarr_format == 2 else {"ome": attributes}
     group = zarr.create_group("in.zarr", zarr_format=zarr_format, attributes=attributes)
-    group.create_array("s0", data=image, chunks=(1, 2, 16, 16))
-    group.create_array("s1", data=image[..., ::2, ::2])
+    for name, level in ("s0", image), ("s1", image[..., ::2, ::2]):
+        array = group.create_array(
+            name, shape=level.shape, dtype="u2", chunks=(1, 2, 16, 16)
+        )
+        array[...] = level
 
     run("median in.zarr -o out.zarr --size 3 5 5 --mode crop")
     result, expected = (

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
     QPushButton,
+    QScrollArea,
     QSlider,
 )
 from scipy import ndimage
@@ -71,8 +72,9 @@ def test_fits_a_small_dock_and_has_tooltips(user, viewer, stack, name):
     widget = user.open(name)
     if name in DEFAULTS:
         widget.more.toggle()
-    user.qtbot.wait(20)
+    user.qtbot.wait(200)
     assert widget.body.native.minimumSizeHint().width() <= 330
+    assert not widget.native.findChild(QScrollArea).verticalScrollBar().isVisible()
     assert widget.native.sizeHint().height() <= 720
     for kind in QAbstractSpinBox, QCheckBox, QComboBox, QPushButton, QSlider:
         for control in filter(kind.isVisible, widget.native.findChildren(kind)):

@@ -28,13 +28,14 @@ def test_compare_filters_and_restore(user, viewer, stack):
         "Gaussian, mean 5": sf.mean(sf.gaussian(plane, sigma), 5),
         "denoise 5": sf.denoise(stack)[2:3],
     }
-    assert list(panels) == list(expected) == list(widget.table.row_headers)
+    captions = [widget.table.verticalHeaderItem(row).text() for row in range(6)]
+    assert list(panels) == list(expected) == captions
     for name, image in expected.items():
         assert_array_equal(panels[name].data, image)
         assert panels[name].name_overlay.visible
     truth = clean.data[2:3]
     psnr = peak_signal_noise_ratio(truth, expected["mean 5"], data_range=np.ptp(truth))
-    assert float(widget.table.data[1, 1]) == pytest.approx(psnr, abs=0.05)
+    assert float(widget.table.item(1, 1).text()) == pytest.approx(psnr, abs=0.05)
     assert viewer.canvas.grid.actual_shape(viewer.layers) == (2, 3)
     assert widget.plot.visible
 

@@ -1,11 +1,9 @@
 """The Compare dock."""
 
-import math
 import re
 from typing import Any
 
-from magicgui.widgets import CheckBox, LineEdit, Table
-from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
+from magicgui.widgets import CheckBox, LineEdit
 
 from .._core.types import Array
 from .._engine.checks import LONGEST_SIDE, refusal
@@ -32,8 +30,7 @@ from .parts import (
     wrapped,
 )
 from .response_plot import ResponsePlot, draw_responses
-
-_ROW_HEIGHT = 21
+from .score_table import ScoreTable
 
 
 class CompareDock(Dock):
@@ -73,16 +70,7 @@ class CompareDock(Dock):
             "Restore viewer", "Go back to your layers.", self.put_away
         )
 
-        self.table = Table(
-            tooltip=wrapped("For PSNR and SSIM, higher is closer to the clean image.")
-        )
-        self.table.read_only = True
-        # magicgui would write every number with four decimals.
-        self.table.native.setItemDelegate(QStyledItemDelegate(self.table.native))
-        self.table.native.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
-        self.table.native.horizontalHeader().setSectionResizeMode(
-            QHeaderView.ResizeMode.Stretch
-        )
+        self.table = ScoreTable()
         self.plot = ResponsePlot()
         settings = (
             self.subject,
@@ -99,8 +87,9 @@ class CompareDock(Dock):
             ]
         )
         self.actions.extend([self.run_button, self.restore_button])
-        self.body.extend([self.table, self.plot])
-        self.table.visible = self.plot.visible = False
+        self.body.append(self.plot)
+        self.body.native.layout().insertWidget(2, self.table)
+        self.plot.visible = False
 
         self._gallery: Gallery | None = None
         self._source: Any = None
@@ -209,24 +198,5 @@ class CompareDock(Dock):
         self.put_away()
         self._gallery = Gallery(self.viewer, [score.layer for score in scores])
         self.restore_button.enabled = True
-
-        def cell(value: float, decimals: int) -> str:
-            return "–" if math.isnan(value) else f"{value:.{decimals}f}"
-
-        self.table.value = {
-            "index": [score.alternative.caption for score in scores],
-            "columns": ["ms", "PSNR", "SSIM"],
-            "data": [
-                [
-                    cell(
-                        math.nan if s.alternative is ORIGINAL else 1000 * s.seconds, 1
-                    ),
-                    cell(s.psnr, 1),
-                    cell(s.ssim, 3),
-                ]
-                for s in scores
-            ],
-        }
-        self.table.native.setFixedHeight(_ROW_HEIGHT * len(scores) + 32)
-        self.table.visible = True
+        self.table.show_scores(scores)
         self.plot.show_pixels(plot)

@@ -49,18 +49,19 @@ class _Scroller(QScrollArea):  # type: ignore[misc]
         self.setWidgetResizable(True)
         self.setWidget(content)
 
-    def event(self, event: Any) -> bool:
+    def eventFilter(self, content: Any, event: Any) -> bool:
         if event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Resize):
             self.updateGeometry()
-        return bool(super().event(event))
+        return bool(super().eventFilter(content, event))
 
     def sizeHint(self) -> QSize:
         content = self.widget()
-        wrapped = content.heightForWidth(max(self.width(), 290))
-        return QSize(310, max(wrapped, content.minimumSizeHint().height()))
+        wrapped = content.heightForWidth(max(self.viewport().width(), 280))
+        # napari's style adds a small margin.
+        return QSize(310, max(wrapped, content.minimumSizeHint().height()) + 6)
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(290, 40)
+        return QSize(290, min(self.sizeHint().height(), 110))
 
 
 class Dock(Box):

@@ -65,7 +65,9 @@ class Scope:
         self._label_ticks(names)
         axes = self.chosen_axes(layer) or plane_axes(self._viewer, layer)
         sizes, unit = Geometry.of(layer).pixel_sizes(axes)
-        symbol = "scale units" if str(unit) == "pixel" else f"{unit:~P}"
+        symbol = (
+            "scale units" if str(unit) == "pixel" else f"{unit:~P}".replace("μ", "µ")
+        )
         is_scaled = any(size != 1 for size in sizes) or str(unit) != "pixel"
         self.units.offer([("pixels", False), *[(symbol, True)] * is_scaled])
         used = [names[axis] for axis in axes]
