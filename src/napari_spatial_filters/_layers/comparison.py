@@ -14,13 +14,14 @@ from .._engine.source import Region, Source, read
 from .._filters.windows import gaussian_factors
 from .._recipes.step import Step
 from .geometry import Shown
-from .job import Job
+from .job import Job, Result
 from .part import filter_part
 from .snapshot import Snapshot
 from .styling import LayerData
 from .viewing import add_layers, remove_layers
 
 KINDS = ("mean", "Gaussian", "median", "Gaussian then mean", "denoise")
+_QUICK_SECONDS = 0.1
 
 
 class Alternative(NamedTuple):
@@ -84,9 +85,10 @@ def compare(
     for index, each in enumerate(alternatives):
         job = Job(source, [step.changed(axes=axes) for step in each.steps])
         with stage(index, len(alternatives)):
-            start = time.perf_counter()
-            result = filter_part(job, shown)
-            seconds = time.perf_counter() - start
+            result, seconds = _timed(job, shown)
+        if seconds < _QUICK_SECONDS:  # A first call also pays for setting up.
+            with stage(index + 1, len(alternatives), 0):
+                seconds = min(seconds, _timed(job, shown)[1])
         for layer in result.layers:
             named = layer._replace(arguments=layer.arguments | {"name": each.caption})
             quality = _quality(
@@ -94,6 +96,11 @@ def compare(
             )
             scores.append(Score(each, named, seconds, *quality))
     return scores
+
+
+def _timed(job: Job, shown: Shown) -> tuple[Result, float]:
+    start = time.perf_counter()
+    return filter_part(job, shown), time.perf_counter() - start
 
 
 def _quality(
@@ -143,7 +150,7 @@ class Gallery:
         viewer.dims.ndisplay = 2
         self._layers = add_layers(viewer, results, scratch=True)
         for layer in self._layers:
-            layer.name_overlay.visible = True
+            layer.name_overlay.visible, layer.name_overlay.font_size = True, 8
         grid.shape, grid.stride, grid.spacing, grid.enabled = (-1, -1), 1, 4, True
         # Each cell shows what the whole canvas did.
         camera.zoom /= max(grid.actual_shape(viewer.layers))
