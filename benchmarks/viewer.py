@@ -55,7 +55,7 @@ def stall_rows(viewer, label):
     widget.form.controls["size"].value = 51
     rest(0.5)
     ticks = [now()]
-    widget.apply_button.native.click()
+    QTimer.singleShot(0, widget.apply_button.native.click)
     wait(lambda: ticks.append(now()) or len(viewer.layers) > 1)
     # The last gap ends with the layer in place.
     *gaps, adding = 1000 * np.diff(ticks)

@@ -31,7 +31,6 @@ def running(user, viewer):
     widget.form.controls["method"].value = "quick"
     user.click(widget, "Apply")
     assert len(workers()) == 1
-    user.qtbot.wait(200)
     return widget
 
 

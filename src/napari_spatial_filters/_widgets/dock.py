@@ -156,28 +156,24 @@ class Dock(Box):
             with self.reporting():
                 deliver(value)
 
-        if self.is_running:
+        # Made first: it repaints the window, which is slow once the workers run. It
+        # also handles pending events, so a second click or a closing may come here.
+        activity = cancelable_progress(total=100, desc=title)
+        if self.is_running or not self._is_attached:
+            activity.close()
             return
-        self._bar.value = 0
+        self._activity, self._bar.value = activity, 0
         self._task = Task(
             work,
             lambda value: finish(done, value),
             lambda error: finish(self.report, error),
-            lambda share: self._tick(title, share),
+            self._tick,
         )
         self.progress.native.show()
         self.refresh()
 
-    def _tick(self, title: str, share: float) -> None:
-        # napari's bar takes as long to make as a quick filter to run, so it comes late.
-        if self._activity is None:
-            task, activity = self._task, cancelable_progress(total=100, desc=title)
-            # It handles pending events, among which may be the task's end.
-            if self._task is task and self._activity is None:
-                self._activity = activity
-            else:
-                activity.close()
-        elif self._activity.is_canceled:
+    def _tick(self, share: float) -> None:
+        if self._activity.is_canceled:
             self.cancel()
         elif (percent := int(100 * share)) > self._bar.value:
             self._bar.value = percent
@@ -192,6 +188,5 @@ class Dock(Box):
     def _stop(self) -> None:
         activity, self._task, self._activity = self._activity, None, None
         self.progress.native.hide()
-        if activity is not None:
-            activity.close()
+        activity.close()
         self.reset_choices()
