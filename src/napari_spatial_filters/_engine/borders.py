@@ -11,14 +11,13 @@ from .._core.window import element_steps
 from .frame import Frame
 from .plan import Block, Plan
 from .source import (
+    Patchwork,
     Region,
     Source,
-    View,
-    common_part,
     extent,
     read,
+    read_into,
     relative,
-    whole,
     with_part,
 )
 
@@ -60,34 +59,18 @@ def _periods(part: slice, size: int) -> Iterator[tuple[slice, slice]]:
         )
 
 
-def _copy_span(out: Array, source: Source, span: Region) -> None:
-    for pieces in itertools.product(*map(_periods, span, source.shape)):
-        target, origin = zip(*pieces, strict=True)
-        out[target] = read(source, origin)
+def _pieces(span: Region, source: Source) -> Iterator[tuple[Region, Region]]:
+    """`_periods` over all axes."""
+    for periods in itertools.product(*map(_periods, span, source.shape)):
+        target, origin = zip(*periods, strict=True)
+        yield target, origin
 
 
-def held(array: Array, span: Region, shape: Shape) -> View:
-    """An image of `shape`, of which `array` holds `span`."""
-
-    def local(part: slice, have: slice, size: int) -> slice:
-        is_short = part.start < have.start
-        shift = size if is_short else -size if part.stop > have.stop else 0
-        return slice(part.start + shift - have.start, part.stop + shift - have.start)
-
-    def get(region: Region) -> Array:
-        return array[tuple(map(local, region, span, shape))]
-
-    return View(shape, array.dtype, get, is_lazy=False)
-
-
-def fetch(plan: Plan, region: Region) -> View:
+def fetch(plan: Plan, region: Region) -> Patchwork:
     """Read all that `region` needs at once, since lazy sources are slow to ask."""
     span, source = stored_span(plan, region), plan.frame.source
-    if common_part(span, whole(source.shape)) == span:
-        return held(read(source, span), span, plan.frame.shape)
-    array = np.empty(extent(span), plan.frame.dtype)
-    _copy_span(array, source, span)
-    return held(array, span, plan.frame.shape)
+    pieces = [(origin, read(source, origin)) for _, origin in _pieces(span, source)]
+    return Patchwork(plan.frame.shape, pieces)
 
 
 def _mapped(indices: Array, size: int, mode: str) -> Array:
@@ -122,7 +105,8 @@ def read_block(plan: Plan, source: Source, tile: Region) -> Block:
     data = np.empty([shape[axis] for axis in order], plan.block_type)
     view = data.transpose([order.index(axis) for axis in range(len(order))])
     filled = inside = relative(span, padded)
-    _copy_span(view[inside], source, span)
+    for place, origin in _pieces(span, source):
+        read_into(view[inside][place], source, origin)
 
     for axis in frame.axes:
         for strip in (

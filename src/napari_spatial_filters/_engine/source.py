@@ -3,7 +3,7 @@
 import itertools
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,6 +88,31 @@ def _never_read(region: Region) -> Array:
     raise AssertionError("a hollow image has no values")
 
 
+@dataclass(frozen=True, eq=False)
+class Patchwork:
+    """An image in memory, to be read only where one of its pieces lies."""
+
+    shape: Shape
+    pieces: Sequence[tuple[Region, Array]]
+
+    def __getitem__(self, region: Region) -> Array:
+        out = np.empty(extent(region), self.pieces[0][1].dtype)
+        self.copy(region, out)
+        return out
+
+    def copy(self, region: Region, out: Array) -> None:
+        for place, values in self.pieces:
+            targets, origins = [], []
+            for part, held in zip(region, place, strict=True):
+                start, stop = max(part.start, held.start), min(part.stop, held.stop)
+                if start >= stop:
+                    break
+                targets.append(slice(start - part.start, stop - part.start))
+                origins.append(slice(start - held.start, stop - held.start))
+            else:
+                out[tuple(targets)] = values[tuple(origins)]
+
+
 def _is_instance(value: Any, module: str, name: str) -> bool:
     # Without importing: if the module is not loaded, the value is not from it.
     kind = getattr(sys.modules.get(module), name, None)
@@ -101,7 +126,7 @@ def is_dask(source: Source) -> bool:
 def is_lazy(source: Source) -> bool:
     if isinstance(source, View):
         return source.is_lazy
-    return not isinstance(source, np.ndarray)
+    return not isinstance(source, np.ndarray | Patchwork)
 
 
 def as_source(image: Any) -> Source:
@@ -133,6 +158,13 @@ def chunk_shape(source: Source) -> Shape:
 def read(source: Source, region: Region) -> Array:
     part = source[region]
     return _compute(part) if is_dask(part) else np.asarray(part)
+
+
+def read_into(out: Array, source: Source, region: Region) -> None:
+    if isinstance(source, Patchwork):
+        source.copy(region, out)
+    else:
+        out[...] = read(source, region)
 
 
 def _compute(array: Any) -> Array:
