@@ -12,8 +12,10 @@ from .source import Region, chunk_shape, extent
 _WIDTH_BIAS = 16
 # About one cache line of the axis along which memory runs.
 _INTERLEAVED = 16
-# How much of a lazy source is held at once.
-_SLAB_SAMPLES, _MOST_SLAB_BYTES = 1 << 22, 1 << 25
+# How much of a lazy source, and of its results, is held at once.
+_SLAB_SAMPLES, _MOST_SLAB_BYTES = 1 << 22, 1 << 26
+# Slabs grow only while there are enough of them to keep every core busy.
+_FEWEST_SLABS = 32
 
 
 def tile_shape(plan: Plan, region: Region) -> Shape:
@@ -64,9 +66,10 @@ def slab_shape(plan: Plan, samples: int = 0, chunks: Shape | None = None) -> Sha
     if frame.channel_axis is not None and frame.has_alpha:
         shape[frame.channel_axis] = max(1, frame.shape[frame.channel_axis])
     if not samples:
-        # A margin costs the decoding of every chunk around, so large ones join too.
-        most = _MOST_SLAB_BYTES // frame.dtype.itemsize
-        samples = max(_SLAB_SAMPLES, min(4 * math.prod(shape), most))
+        # A margin costs the decoding of every chunk around, so larger is cheaper.
+        wanted = max(4 * math.prod(shape), math.prod(frame.shape) // _FEWEST_SLABS)
+        pixel = frame.dtype.itemsize + sum(out.dtype.itemsize for out in plan.outputs)
+        samples = max(_SLAB_SAMPLES, min(wanted, _MOST_SLAB_BYTES // pixel))
     while 2 * math.prod(shape) <= samples:
         short = [axis for axis in frame.axes if shape[axis] < frame.shape[axis]]
         if not short:

@@ -10,7 +10,8 @@ import zarr
 
 from .._engine.control import stage
 from .picture import Picture, Spacing, unit_named
-from .zarr_store import create, in_regular_chunks, store
+from .zarr_chunks import create
+from .zarr_store import in_regular_chunks, store
 
 _TYPES = {"T": "time", "C": "channel", "S": "channel"}
 _ORDER = "TCSQZYX"
@@ -98,7 +99,7 @@ def write_together(outputs: Sequence[tuple[Picture, Path, str]], client: Any) ->
             target = create(
                 path, data, zarr_format, picture.axes and list(letters.lower())
             )
-            target.attrs.update(_plain_attributes(picture))
+            target.array.attrs.update(_plain_attributes(picture))
             pairs.append((data, target))
             continue
 
@@ -118,8 +119,8 @@ def write_together(outputs: Sequence[tuple[Picture, Path, str]], client: Any) ->
             picks = tuple(
                 slice(None, None, factors.get(letter, 1)) for letter in letters
             )
-            small = da.from_array(finest, data.chunksize, name=False)[picks]
-            small = in_regular_chunks(small.rechunk(finest.chunks))
+            small = da.from_array(finest.array, data.chunksize, name=False)[picks]
+            small = in_regular_chunks(small.rechunk(finest.array.chunks))
             coarse.append((small, create(path / str(level), small, zarr_format, names)))
 
     with stage(0, 5, 4 if coarse else 5):

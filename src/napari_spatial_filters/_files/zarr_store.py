@@ -2,8 +2,10 @@
 
 import sys
 import time
+import uuid
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +16,7 @@ from .._core.types import Array, Shape
 from .._engine.control import get_threads, report
 from .._engine.source import as_source, is_dask
 from .atomic import StrPath, staged
-
-_CHUNK_SAMPLES = 1 << 20
+from .zarr_chunks import Target, create
 
 
 def has_zarr_metadata(path: Path) -> bool:
@@ -75,63 +76,17 @@ def in_regular_chunks(array: Any) -> Any:
     return da.from_array(array, planes, name=False)
 
 
-def _stored_chunks(array: Any) -> Shape:
-    """Pieces of the array's chunks, small enough for a viewer to read one quickly."""
-    chunks = [max(n, 1) for n in array.chunksize]
-    while np.prod(chunks) > _CHUNK_SAMPLES:
-        is_single = [count == 1 for count in array.numblocks]
-        axes = [
-            at for at, n in enumerate(chunks) if n > 1 and (n % 2 == 0 or is_single[at])
-        ]
-        if not axes:
-            break
-        axis = max(axes, key=chunks.__getitem__)
-        chunks[axis] = -(-chunks[axis] // 2)
-    return tuple(chunks)
-
-
-def create(path: Path, like: Any, zarr_format: int = 3, names: Any = None) -> Any:
-    """An empty array for `like`, with a compressor fast enough to keep up."""
-    import numcodecs
-    import zarr
-    from zarr.codecs import BloscCodec
-
-    if zarr_format == 2:
-        options = {
-            "compressors": numcodecs.Blosc("lz4"),
-            "chunk_key_encoding": {"name": "v2", "separator": "/"},
-        }
-    else:
-        blosc = BloscCodec(cname="lz4", shuffle="shuffle")
-        options = {"compressors": blosc, "dimension_names": names}
-    return zarr.create_array(
-        path,
-        shape=like.shape,
-        dtype=like.dtype,
-        chunks=_stored_chunks(like),
-        zarr_format=2 if zarr_format == 2 else 3,
-        config={"write_empty_chunks": True},  # Looking for empty ones costs a pass.
-        **options,
-    )
-
-
-def _write_block(
-    block: Array, target: Any, chunk: Shape, block_id: Shape = ()
-) -> Array:
-    starts = (at * size for at, size in zip(block_id, chunk, strict=True))
-    target[
-        tuple(slice(at, at + n) for at, n in zip(starts, block.shape, strict=True))
-    ] = block
+def _write_block(block: Array, target: Target, block_id: Shape = ()) -> Array:
+    target.write(block, block_id)
     return np.zeros((1,) * block.ndim, bool)
 
 
-def store(pairs: Sequence[tuple[Any, Any]], client: Any) -> None:
-    """Write each regularly chunked dask array to its zarr array."""
+def store(pairs: Sequence[tuple[Any, Target]], client: Any) -> None:
+    """Write each dask array to the target that was created for it."""
     receipts = [
         array.map_blocks(
-            _write_block,
-            target=target,
-            chunk=array.chunksize,
+            partial(_write_block, target=target),
+            name=f"write-zarr-{uuid.uuid4().hex}",
             chunks=(1,) * array.ndim,
             meta=np.empty((0,) * array.ndim, bool),
         )
