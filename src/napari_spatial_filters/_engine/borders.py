@@ -10,16 +10,8 @@ from .._core.types import Array, Shape
 from .._core.window import element_steps
 from .frame import Frame
 from .plan import Block, Plan
-from .source import (
-    Patchwork,
-    Region,
-    Source,
-    extent,
-    read,
-    read_into,
-    relative,
-    with_part,
-)
+from .regions import Region, extent, relative, with_part
+from .source import Patchwork, Source, read, read_into
 
 
 def flat_indices(frame: Frame, block: Block) -> Array:

@@ -14,10 +14,11 @@ from dask.task_spec import TaskRef
 from .._core.types import Array, DType, Shape
 from .control import watch
 from .graph import chunkwise
-from .neighbours import Neighbours, region_at
+from .neighbours import Neighbours
 from .plan import Plan
+from .regions import Region, common_part, extent, region_at
 from .runner import compute
-from .source import Patchwork, Region, common_part, extent, hollow, is_dask
+from .source import Patchwork, hollow, is_dask
 from .tiles import slab_shape
 
 

@@ -13,7 +13,8 @@ from dask.array.overlap import ensure_minimum_chunksize
 from dask.task_spec import Task, TaskRef
 
 from .._core.types import Array, Shape
-from .source import Patchwork, Region, whole, with_part
+from .regions import Region, region_at, whole, with_part
+from .source import Patchwork
 
 # An axis, and whether it is the far end of it.
 Side = tuple[int, bool]
@@ -51,11 +52,6 @@ class Neighbours:
             if self._wraps or wrapped == beside:
                 axis = next(axis for axis, by in enumerate(step) if by)
                 yield wrapped, (axis, step[axis] < 0)
-
-
-def region_at(edges: Sequence[Sequence[int]], index: Shape) -> Region:
-    cuts = zip(edges, index, strict=True)
-    return tuple(slice(edge[at], edge[at + 1]) for edge, at in cuts)
 
 
 def _wide_enough(sizes: Shape, margin: int) -> Shape:

@@ -7,7 +7,8 @@ from typing import Any, Literal, NamedTuple
 
 from .._core.types import Array, DType, Shape
 from .frame import Frame
-from .source import Region, Source, whole
+from .regions import Region, whole
+from .source import Source
 
 # A block that a few passes run over. It stays in the last-level cache, and is large
 # enough that threads rarely wait for the GIL.

@@ -13,20 +13,8 @@ from .._core.types import Array, cast, store
 from .borders import fetch, read_block
 from .control import for_each, serial_blas, stage, staged_map
 from .plan import Block, Plan
-from .source import (
-    Region,
-    Source,
-    View,
-    chunk_shape,
-    common_part,
-    extent,
-    is_lazy,
-    read,
-    relative,
-    shifted,
-    split,
-    with_part,
-)
+from .regions import Region, common_part, extent, relative, shifted, split, with_part
+from .source import Source, View, chunk_shape, is_lazy, read
 from .tiles import slab_shape, tile_shape
 
 T = TypeVar("T")

@@ -1,9 +1,8 @@
 """What the runner reads from: NumPy, dask and zarr arrays, and views onto them."""
 
-import itertools
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,58 +10,10 @@ import numpy as np
 
 from .._core.types import Array, DType, Shape
 from . import checks
+from .regions import Region, extent
+from .zarr_files import read_zarr
 
-# One slice per axis, each with its start and stop written out.
-Region = tuple[slice, ...]
 Source = Any
-
-
-def whole(shape: Shape) -> Region:
-    return tuple(slice(0, size) for size in shape)
-
-
-def extent(region: Region) -> Shape:
-    return tuple(part.stop - part.start for part in region)
-
-
-def size_of(region: Region) -> int:
-    return math.prod(extent(region))
-
-
-def relative(region: Region, outer: Region) -> Region:
-    """`region` as an index into an array that covers `outer`."""
-    return tuple(
-        slice(part.start - base.start, part.stop - base.start)
-        for part, base in zip(region, outer, strict=True)
-    )
-
-
-def common_part(region: Region, other: Region) -> Region:
-    starts = [max(a.start, b.start) for a, b in zip(region, other, strict=True)]
-    return tuple(
-        slice(start, max(start, min(a.stop, b.stop)))
-        for start, a, b in zip(starts, region, other, strict=True)
-    )
-
-
-def shifted(region: Region, offset: Iterable[int]) -> Region:
-    return tuple(
-        slice(part.start + by, part.stop + by)
-        for part, by in zip(region, offset, strict=True)
-    )
-
-
-def with_part(region: Region, axis: int, part: slice) -> Region:
-    return (*region[:axis], part, *region[axis + 1 :])
-
-
-def split(region: Region, shape: Shape) -> Iterator[Region]:
-    """Cut `region` into pieces of at most `shape`."""
-    cuts = [
-        [slice(at, min(at + n, part.stop)) for at in range(part.start, part.stop, n)]
-        for part, n in zip(region, shape, strict=True)
-    ]
-    return itertools.product(*cuts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +107,8 @@ def chunk_shape(source: Source) -> Shape:
 
 
 def read(source: Source, region: Region) -> Array:
+    if _is_instance(source, "zarr", "Array"):
+        return read_zarr(source, region)
     part = source[region]
     return _compute(part) if is_dask(part) else np.asarray(part)
 

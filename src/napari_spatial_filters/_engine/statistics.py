@@ -14,8 +14,8 @@ from .._core.types import FLOAT64, Array, DType, exact_float
 from .control import stage
 from .frame import Frame
 from .plan import Block, Plan, reach_of
+from .regions import Region
 from .runner import scan
-from .source import Region
 
 _DIGIT_BITS = 16
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._core.types import Shape
 from .plan import Plan
-from .source import Region, chunk_shape, extent
+from .regions import Region, extent
+from .source import chunk_shape
 
 # Rows are copied as a whole, so tiles are cut this much wider than high.
 _WIDTH_BIAS = 16

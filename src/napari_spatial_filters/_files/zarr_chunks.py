@@ -11,7 +11,7 @@ from typing import Any, Final
 import numpy as np
 
 from .._core.types import Array, Shape
-from .._engine.source import extent, split, whole
+from .._engine.regions import extent, split, whole
 
 _CHUNK_SAMPLES = 1 << 20
 # Fast enough to keep up with the filters.

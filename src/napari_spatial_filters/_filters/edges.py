@@ -14,8 +14,9 @@ from .._core.window import Window
 from .._engine import checks
 from .._engine.frame import Frame, Shared
 from .._engine.plan import TILE_BYTES, Block, Output, Plan, reach_of
+from .._engine.regions import Region
 from .._engine.runner import scan
-from .._engine.source import Region, without_axis
+from .._engine.source import without_axis
 from .declaration import Companion, Hint, declare
 from .noise import estimate_noise
 

@@ -17,7 +17,7 @@ from .._engine import checks
 from .._engine.borders import flat_indices
 from .._engine.frame import Frame, Shared
 from .._engine.plan import Block, Output, Plan, reach_of
-from .._engine.source import whole
+from .._engine.regions import whole
 from .._engine.statistics import noise_level
 from .declaration import Hint, Pair, Size, declare
 from .point import point_frame

@@ -10,7 +10,8 @@ import numpy as np
 from .._core.types import Array
 from .._engine.control import stage
 from .._engine.frame import MODES
-from .._engine.source import Region, Source, read
+from .._engine.regions import Region
+from .._engine.source import Source, read
 from .._filters.windows import gaussian_factors
 from .._recipes.step import Step
 from .geometry import Shown

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.types import Array, Shape
-from .._engine.source import Region
+from .._engine.regions import Region
 
 
 def levels_of(layer: Any) -> list[Any]:

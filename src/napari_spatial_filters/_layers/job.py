@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._engine.plan import Plan
-from .._engine.source import Region, Source
+from .._engine.regions import Region
+from .._engine.source import Source
 from .._filters.declaration import Companion
 from .._recipes.chain import Chain, Measure, join
 from .._recipes.step import Step

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._engine.plan import Plan
+from .._engine.regions import Region, common_part, extent, shifted
 from .._engine.runner import compute
-from .._engine.source import Region, common_part, extent, is_lazy, shifted
+from .._engine.source import is_lazy
 from .._recipes.chain import results_of
 from .geometry import Shown
 from .job import Job, Result

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Array, Shape
-from .._engine.source import Region, Source, View, extent, read
+from .._engine.regions import Region, extent
+from .._engine.source import Source, View, read
 from .geometry import Geometry
 from .snapshot import scratch_layers, sources_of
 

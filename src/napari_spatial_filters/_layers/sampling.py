@@ -6,7 +6,8 @@ from typing import Any
 
 from .._core.types import Array
 from .._engine.plan import Plan
-from .._engine.source import Region, extent, is_lazy, read, whole
+from .._engine.regions import Region, extent, whole
+from .._engine.source import is_lazy, read
 from .._filters.edges import luminance
 from .geometry import plane_axes, shown_part
 from .snapshot import sources_of

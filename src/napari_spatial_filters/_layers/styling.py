@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from .._engine.frame import Frame
-from .._engine.source import whole
+from .._engine.regions import whole
 from .._engine.statistics import finite_range
 from .._filters.edges import direction_labels
 from .._recipes.chain import Chain

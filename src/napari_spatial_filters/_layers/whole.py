@@ -7,8 +7,9 @@ from typing import Any
 
 from .._engine.control import stage
 from .._engine.plan import Plan
+from .._engine.regions import common_part
 from .._engine.runner import compute, fits_in_memory, run
-from .._engine.source import chunk_shape, common_part, is_lazy
+from .._engine.source import chunk_shape, is_lazy
 from .._engine.tiles import slab_shape
 from .._filters.declaration import find
 from .._recipes.chain import Chain, results_of

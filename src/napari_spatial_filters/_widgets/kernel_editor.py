@@ -9,7 +9,8 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 
 from .. import kernels
 from .._engine import checks
-from .._engine.source import read, whole
+from .._engine.regions import whole
+from .._engine.source import read
 from .._files.kernel_text import parse_kernel, read_kernel, write_kernel
 from .._filters.convolution import cancels
 from .._layers.snapshot import sources_of

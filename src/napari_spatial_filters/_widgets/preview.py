@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QTimer
 
-from .._engine.source import common_part
+from .._engine.regions import common_part
 from .._layers.geometry import Geometry, Shown, shown_part
 from .._layers.job import Job, Result
 from .._layers.part import filter_part
