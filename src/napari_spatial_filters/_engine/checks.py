@@ -5,7 +5,7 @@ import numbers
 import reprlib
 import sys
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,10 @@ _PACKAGE = __name__.partition(".")[0]
 
 def refusal(name: str, value: Any, allowed: str) -> str:
     return f"{name} must be {allowed}, got {reprlib.repr(value)}"
+
+
+def sides_text(shape: Iterable[int]) -> str:
+    return "×".join(map(str, shape))
 
 
 def warn(message: str) -> None:
@@ -109,7 +113,7 @@ def sizes(value: Any, count: int) -> Shape:
 
 
 def window_limit(name: str, shape: Shape, most: int = LONGEST_SIDE**2) -> None:
-    text = "×".join(map(str, shape))
+    text = sides_text(shape)
     if max(shape) > LONGEST_SIDE:
         raise ValueError(
             f"{name} gives a {text} window; the limit is {LONGEST_SIDE:,} per axis"

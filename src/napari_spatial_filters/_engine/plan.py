@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 from .._core.types import Array, DType, Shape
+from .checks import sides_text
 from .frame import Frame
 from .regions import Region, whole
 from .source import Source
@@ -75,7 +76,7 @@ class Plan:
     def __post_init__(self) -> None:
         frame = self.frame
         if frame.mode == "crop" and 0 in self.shape and 0 not in frame.shape:
-            window = "×".join(str(before + after + 1) for before, after in self.reach)
+            window = sides_text(before + after + 1 for before, after in self.reach)
             raise ValueError(
                 f"mode='crop' leaves nothing of an image of shape {frame.shape} "
                 f"under a {window} window"

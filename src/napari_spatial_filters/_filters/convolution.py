@@ -11,7 +11,7 @@ from .._engine import checks
 from .._engine.frame import Shared
 from .._engine.plan import TILE_BYTES, Output, Plan
 from .declaration import Hint, declare
-from .windows import centred, frame_for, sides_text
+from .windows import centred, frame_for
 
 Kernel = Annotated[
     ArrayLike, Hint("kernel", start=((0, -1, 0), (-1, 5, -1), (0, -1, 0)))
@@ -94,7 +94,7 @@ def _plan(image: Any, kernel: Any, normalize: bool, flip: bool, shared: Shared) 
     keeps_units = abs(weights.total - 1) < 1e-3
     return Plan(
         frame,
-        f"{'convolve' if flip else 'correlate'} {sides_text(kernel.shape)}",
+        f"{'convolve' if flip else 'correlate'} {checks.sides_text(kernel.shape)}",
         lambda block: weighted_sum(
             block.data, block.valid, weights, bounded=source.kind != "f"
         ),

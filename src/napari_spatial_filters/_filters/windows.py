@@ -6,18 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.gaussian import gaussian_weights
-from .._core.types import Array, Shape
+from .._core.types import Array
 from .._core.window import Window
 from .._engine import checks
+from .._engine.checks import sides_text
 from .._engine.frame import Frame, Shared
 from .._engine.plan import Reach, reach_of
 from .declaration import Hint
 
 Footprint = Annotated[Literal["box", "disk"] | ArrayLike, Hint("footprint")]
-
-
-def sides_text(shape: Shape) -> str:
-    return "×".join(map(str, shape))
 
 
 def centred(array: Array, *, flip: bool = False) -> tuple[Array, Reach]:

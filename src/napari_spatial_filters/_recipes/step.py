@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._engine import checks
 from .._engine.plan import Plan
-from .._engine.source import hollow
+from .._engine.source import View, hollow
 from .._filters.declaration import Filter, find
 
 
@@ -80,14 +81,17 @@ class Step:
                 counts.append(np.size(value))
         return next(filter(None, counts), None)
 
+    def stand_in(self, dtype: DTypeLike = np.uint8) -> View:
+        """An image with no values that any window of this step fits in."""
+        return hollow((checks.LONGEST_SIDE,) * (self.axis_count or 2), np.dtype(dtype))
+
     def checked(self) -> "Step":
         """Raise if its options are wrong whatever the image."""
         step = self.changed(axes=None, channel_axis=None, alpha=False)
-        shape = (checks.LONGEST_SIDE,) * (self.axis_count or 2)
         problems = []
         for dtype in np.uint8, np.int16, np.float32, np.bool_:
             try:
-                step.plan(hollow(shape, np.dtype(dtype)))
+                step.plan(self.stand_in(dtype))
                 return self
             except (TypeError, ValueError) as error:
                 problems.append(error)

@@ -3,13 +3,10 @@
 from functools import cache, partial
 from typing import Any, ClassVar
 
-import numpy as np
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer
 
-from .._engine.checks import LONGEST_SIDE
 from .._engine.control import staged_map
-from .._engine.source import hollow
 from .._filters.declaration import Filter
 from .._layers.job import Job, Result
 from .._layers.request import job_for
@@ -174,7 +171,7 @@ class FilterDock(Dock):
                 image = job.source.levels[0]
             else:
                 step = Step.of(self.declared.name, self.form.values())
-                image = hollow((LONGEST_SIDE,) * (step.axis_count or 2), np.dtype("u1"))
+                image = step.stand_in()
             self.form.offer_what_works(
                 lambda name, value: step.changed(**{name: value}).plan(image)
             )

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 
 from .. import kernels
 from .._engine import checks
+from .._engine.checks import sides_text
 from .._engine.regions import whole
 from .._engine.source import read
 from .._files.kernel_text import parse_kernel, read_kernel, write_kernel
@@ -85,7 +86,7 @@ class KernelEditor(Control):
         kernel, complaint, self._complaint = self.model.kernel, self._complaint, ""
         total = "0" if cancels(kernel) else f"{kernel.sum():.6g}"
         total = "unknown" if self.model.bad_cells else total
-        shape = f"{'×'.join(map(str, kernel.shape))} kernel. " * (kernel.ndim != 2)
+        shape = f"{sides_text(kernel.shape)} kernel. " * (kernel.ndim != 2)
         self.note.say(complaint or f"{shape}Sum: {total}", is_problem=bool(complaint))
 
     def _take(self, get_kernel: Callable[[], Any]) -> None:

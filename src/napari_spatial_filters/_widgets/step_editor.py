@@ -10,6 +10,7 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget
 
+from .._engine.checks import sides_text
 from .._filters.declaration import FILTERS
 from .._recipes.step import Step
 from .dock import words
@@ -34,7 +35,7 @@ _EXAMPLE = "Gaussian then mean"
 def _summary(step: Step) -> str:
     def shown(value: Any) -> str:
         if np.ndim(value) > 1:
-            return "×".join(map(str, np.shape(value)))
+            return sides_text(np.shape(value))
         return " ".join(
             f"{v:.4g}" if isinstance(v, float) else str(v)
             for v in np.ravel(value).tolist()
