@@ -56,6 +56,17 @@ def test_tasks_start_no_threads(monkeypatch):
     assert result.compute(scheduler="synchronous").min() == 1
 
 
+def test_a_plane_of_a_huge_array_needs_no_look_at_the_rest(model):
+    pytest.importorskip("distributed")
+    huge = da.ones((10_000, 64, 64), chunks=(1, 16, 16), dtype="u1")
+    layer = model.add_image(huge, contrast_limits=(0, 1))
+    whole = huge.dask.layers[huge.name]
+    sf.apply(model, "median", layer=layer)
+    for result in sf.median(huge), model.layers[-1].data:
+        assert_array_equal(result[5], np.ones((64, 64)))
+    assert not whole.is_materialized()
+
+
 def test_write_zarr(tmp_path, rng):
     image, path, shares = rng.random((50, 60)), tmp_path / "out.zarr", []
     with sf.watch(shares.append):

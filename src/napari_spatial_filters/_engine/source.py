@@ -1,5 +1,6 @@
 """What the runner reads from: NumPy, dask and zarr arrays, and views onto them."""
 
+import itertools
 import math
 import sys
 from collections.abc import Callable, Sequence
@@ -123,7 +124,7 @@ def read_into(out: Array, source: Source, region: Region) -> None:
 def _compute(array: Any) -> Array:
     """Compute a small dask array, possibly from inside a task."""
     distributed = sys.modules.get("distributed")
-    if distributed is None or not distributed.futures_of(array):
+    if distributed is None or not distributed.futures_of(_needed_tasks(array)):
         return np.asarray(array.compute(scheduler="synchronous", callbacks=()))
     try:
         distributed.get_worker()
@@ -131,6 +132,12 @@ def _compute(array: Any) -> Array:
         return np.asarray(array.compute())
     with distributed.worker_client() as client:
         return np.asarray(client.compute(array).result())
+
+
+def _needed_tasks(array: Any) -> list[Any]:
+    """A slice keeps the graph of the whole array, which can be slow to go through."""
+    keys = set(itertools.product([array.name], *map(range, array.numblocks)))
+    return list(array.dask.cull(keys).values())
 
 
 def as_view(source: Source) -> View:
