@@ -3,12 +3,16 @@
 It needs about 20 GB in the temporary folder.
 """
 
+import shutil
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -23,6 +27,37 @@ import napari_spatial_filters as sf
 
 COMMAND = Path(sys.executable).with_name("spatial-filters")
 TILE = photo("uint16")
+
+
+class Job(NamedTuple):
+    name: str
+    ours: Callable
+    theirs: Callable
+    target: int
+    rounds: int
+    tolerance: int = 0
+
+    def check(self, ours, theirs):
+        assert np.abs(ours.astype("i4") - theirs).max() <= self.tolerance
+
+
+JOBS = [
+    Job(
+        "Gaussian σ 3",
+        partial(sf.gaussian, sigma=3),
+        partial(ndfilters.gaussian_filter, sigma=3, truncate=3),
+        target=5,
+        rounds=9,
+        tolerance=2,  # SciPy truncates integers after each axis.
+    ),
+    Job(
+        "median 5×5",
+        partial(sf.median, size=5),
+        partial(ndfilters.median_filter, size=5),
+        target=15,
+        rounds=2,
+    ),
+]
 
 
 def make(path, shape, chunk=2048):
@@ -60,48 +95,68 @@ def memory_row(folder):
     )
 
 
+def peer_writes(result, path, like):
+    """dask's own way into zarr, with the compressor that we wrote with."""
+    ours = zarr.open(like)
+    target = zarr.create_array(
+        path,
+        shape=ours.shape,
+        dtype=ours.dtype,
+        # Tasks must not share a chunk.
+        chunks=tuple(map(min, ours.chunks, result.chunksize)),
+        compressors=ours.compressors,
+        config={"write_empty_chunks": True},
+    )
+    da.store(result, target, lock=False)
+
+
+def best_in_turns(pair, rounds, before=lambda: None):
+    times = []
+    for _ in range(rounds):
+        before()
+        times.append([seconds(run) for run in pair])
+    return np.min(times, axis=0)
+
+
+def from_zarr_to_zarr(job, source, folder):
+    ours, theirs = folder / "ours.zarr", folder / "theirs.zarr"
+    times = best_in_turns(
+        (
+            lambda: sf.write_zarr(job.ours(source), ours),
+            lambda: peer_writes(job.theirs(da.from_zarr(source)), theirs, ours),
+        ),
+        job.rounds,
+        lambda: [shutil.rmtree(path, ignore_errors=True) for path in (ours, theirs)],
+    )
+    job.check(zarr.open(ours)[...], zarr.open(theirs)[...])
+    return times
+
+
+def in_memory(job, source):
+    array = da.from_zarr(source).persist()
+    job.check(job.ours(array).compute(), job.theirs(array).compute())
+    pair = lambda: job.ours(array).persist(), lambda: job.theirs(array).persist()
+    return best_in_turns(pair, job.rounds)
+
+
 def peer_rows(folder):
-    stored = make(folder / "small.zarr", (8192, 8192))
-    in_memory = da.from_array(stored[...], 2048).persist()
-    jobs = {
-        "Gaussian σ 3": (
-            lambda a: sf.gaussian(a, 3),
-            lambda a: ndfilters.gaussian_filter(a, 3, truncate=3),
-        ),
-        "median 5×5": (
-            lambda a: sf.median(a, 5),
-            lambda a: ndfilters.median_filter(a, 5),
-        ),
-    }
-
-    def write(result, name):
-        sf.write_zarr(result, folder / name, overwrite=True)
-
-    for name, (ours, theirs) in jobs.items():
-        for way, pair in {
-            "zarr to zarr": (
-                lambda f=ours: write(f(stored), "ours.zarr"),
-                lambda f=theirs: write(f(da.from_zarr(stored)), "theirs.zarr"),
-            ),
-            "dask in memory": (
-                lambda f=ours: f(in_memory).persist(),
-                lambda f=theirs: f(in_memory).persist(),
-            ),
-        }.items():
-            runs = [
-                [seconds(run) for run in pair] for _ in range(5 if "σ" in name else 2)
-            ]
-            own, peer = np.min(runs, axis=0)
-            yield (
-                f"{name} of 8192×8192 uint16, {way}",
-                f"{own:.2f} s; dask-image {peer:.2f} s: {figure(peer / own)}× as fast",
-            )
-        a, b = (
-            zarr.open(folder / each)[...].astype(int)
-            for each in ("ours.zarr", "theirs.zarr")
-        )
-        # SciPy truncates integers after each axis.
-        assert np.abs(a - b).max() <= (2 if "σ" in name else 0)
+    sources = {n: make(folder / f"{n}.zarr", (8192, 8192), n) for n in (512, 2048)}
+    for job in JOBS:
+        for side, source in sources.items():
+            for way, (own, peer) in {
+                "zarr to zarr": from_zarr_to_zarr(job, source, folder),
+                "dask in memory": in_memory(job, source),
+            }.items():
+                mark = " †" * bool(peer / own < job.target)
+                ratio = f"{figure(peer / own)}× ({job.target}){mark}"
+                yield (
+                    job.name,
+                    f"{side}×{side}",
+                    way,
+                    ratio,
+                    f"{own:.2f}",
+                    f"{peer:.2f}",
+                )
 
 
 def cluster_row(folder):
@@ -146,12 +201,11 @@ def cluster_row(folder):
 
 def main():
     with tempfile.TemporaryDirectory() as name:
-        rows = [*peer_rows(Path(name)), cluster_row(Path(name)), memory_row(Path(name))]
-    publish(
-        "performance.md",
-        "large",
-        f"{table(['Job', 'Result'], rows)}\n\nOn {machine()}.",
-    )
+        compared = list(peer_rows(Path(name)))
+        rows = [cluster_row(Path(name)), memory_row(Path(name))]
+    header = ["Job", "Chunks", "Way", "Ours (target)", "Ours, s", "dask-image, s"]
+    tables = f"{table(header, compared)}\n\n{table(['Job', 'Result'], rows)}"
+    publish("performance.md", "large", f"{tables}\n\nOn {machine()}.")
 
 
 if __name__ == "__main__":
