@@ -38,6 +38,7 @@ UNUSUAL = {
     "sharded": {"shards": (2, 16, 14)},
     "transposed": {"filters": [codecs.TransposeCodec(order=(0, 2, 1))]},
     "checksum": {"compressors": [BLOSC, codecs.Crc32cCodec()]},
+    "2 lzma": {"zarr_format": 2, "compressors": numcodecs.LZMA()},
     "2 Fortran": {"zarr_format": 2, "order": "F"},
     "2 delta": {"zarr_format": 2, "filters": [numcodecs.Delta("u2")]},
 }

@@ -17,7 +17,7 @@ from .control import for_each, watch
 from .regions import Region, common_part, extent, relative
 
 # Their streams say all that it takes to decode them.
-_PLAIN_COMPRESSORS = ("blosc", "gzip", "zstd")
+_PLAIN_COMPRESSORS = {"blosc", "gzip", "zlib", "zstd"}
 
 
 def read_zarr(array: Any, region: Region) -> Array:
@@ -69,14 +69,17 @@ def _plain_encoding(array: Any) -> tuple[DType, Sequence[Any]] | None:
         return None
     metadata = array.metadata.to_dict()
     if metadata["zarr_format"] == 2:
-        return (array.dtype, array.compressors) if metadata["order"] == "C" else None
-    serializer, *compressors = metadata["codecs"]
-    if (
-        metadata["chunk_grid"]["name"] != "regular"
-        or serializer["name"] != "bytes"
-        or any(codec["name"] not in _PLAIN_COMPRESSORS for codec in compressors)
-    ):
+        dtype, names = array.dtype, [codec.codec_id for codec in array.compressors]
+        is_plain = metadata["order"] == "C"
+    else:
+        serializer, *compressors = metadata["codecs"]
+        endian = serializer.get("configuration", {}).get("endian", "little")
+        dtype, names = (
+            array.dtype.newbyteorder(endian),
+            [c["name"] for c in compressors],
+        )
+        is_regular = metadata["chunk_grid"]["name"] == "regular"
+        is_plain = is_regular and serializer["name"] == "bytes"
+    if not (is_plain and set(names) <= _PLAIN_COMPRESSORS):
         return None
-    endian = serializer.get("configuration", {}).get("endian", "little")
-    decoders = [get_codec({"id": codec["name"]}) for codec in compressors]
-    return array.dtype.newbyteorder(endian), decoders
+    return dtype, [get_codec({"id": name}) for name in names]
