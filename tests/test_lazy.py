@@ -50,6 +50,26 @@ def test_chunks_smaller_than_the_window(rng, mode, dtype):
         assert_array_equal(result, function(image, size, mode=mode))
 
 
+@pytest.mark.parametrize("mode", MODES)
+def test_uneven_chunks_through_two_filters(rng, mode):
+    def both(image):
+        return sf.mean(sf.median(image, (3, 5, 3), mode=mode), (3, 1, 7), mode=mode)
+
+    image = random_image(rng, (9, 14, 20), "u2")
+    chunks = (1, 5, 3), (2, 0, 9, 3), (16, 4)
+    result = cloudpickle.loads(cloudpickle.dumps(both(da.from_array(image, chunks))))
+    assert_array_equal(result, both(image))
+    assert_array_equal(result[2, 3:], both(image)[2, 3:])
+
+
+def test_each_chunk_of_a_dask_array_is_read_once(rng):
+    counting = Counting(image := random_image(rng, (40, 50), "u1"))
+    result = sf.median(da.from_array(counting, 10, meta=image[:0, :0]), 5)
+    assert result.chunksize == (10, 10)
+    assert_array_equal(result, sf.median(image, 5))
+    assert counting.samples_read == image.size
+
+
 def test_tasks_start_no_threads(monkeypatch):
     result = sf.gaussian(da.ones((2000, 2000), chunks=2000))
     monkeypatch.setattr(threading, "Thread", None)
@@ -104,6 +124,7 @@ def test_on_a_cluster_of_two_processes(tmp_path, rng):
     ):
         persisted = client.persist(da.from_array(image, (2, 40, 40)))
         assert_array_equal(sf.sobel(persisted).magnitude, sf.sobel(image).magnitude)
+        assert sf.estimate_noise(persisted) == sf.estimate_noise(image)
         for name in "out.zarr", "out.npy":
             files = [str(tmp_path / "in.zarr"), "-o", str(tmp_path / name)]
             with distributed.get_task_stream() as stream:
