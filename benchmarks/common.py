@@ -51,6 +51,11 @@ def figure(value):
     )
 
 
+def against(ratio, target):
+    """A ratio with its target, marked if it falls short."""
+    return f"{figure(ratio)}× ({target})" + (" †" if ratio < target else "")
+
+
 def table(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

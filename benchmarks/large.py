@@ -18,7 +18,7 @@ import dask.array as da
 import numpy as np
 import psutil
 import zarr
-from common import figure, machine, photo, publish, seconds, table
+from common import against, machine, photo, publish, seconds, table
 from dask_image import ndfilters
 from distributed import Client, LocalCluster
 from zarr.codecs import BloscCodec
@@ -147,8 +147,7 @@ def peer_rows(folder):
                 "zarr to zarr": from_zarr_to_zarr(job, source, folder),
                 "dask in memory": in_memory(job, source),
             }.items():
-                mark = " †" * bool(peer / own < job.target)
-                ratio = f"{figure(peer / own)}× ({job.target}){mark}"
+                ratio = against(peer / own, job.target)
                 yield (
                     job.name,
                     f"{side}×{side}",

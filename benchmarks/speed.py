@@ -6,7 +6,7 @@ from functools import partial
 import cv2
 import matplotlib.pyplot as plt
 import numpy as np
-from common import DOCS, DTYPES, best, figure, machine, photo, publish, table
+from common import DOCS, DTYPES, against, best, figure, machine, photo, publish, table
 from peers import JOBS
 
 from napari_spatial_filters._core.median import sliding
@@ -66,8 +66,7 @@ def measure(job, dtype):
 def ratio(times, name, floor):
     if name not in times:
         return ""
-    value = times["SciPy"] / times[name]
-    return f"{figure(value)}× ({floor})" + " †" * (value < floor)
+    return against(times["SciPy"] / times[name], floor)
 
 
 def plot(results):

@@ -36,7 +36,8 @@ def as_dask(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
     dtype = np.dtype(fields) if len(fields) > 1 else plan.outputs[0].dtype
 
     needs: list[Any] = []
-    statistics = neighbours = None
+    statistics: Any = {}
+    neighbours = None
     if plan.statistics:
         needs.append(delayed(plan.measure, name=f"measure-{token}")())
         statistics = TaskRef(needs[0].key)
@@ -50,7 +51,9 @@ def as_dask(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
         sides = zip(plan.coverage, chunk or slab_shape(plan), strict=True)
         edges = [[*range(part.start, part.stop, n), part.stop] for part, n in sides]
 
-    work = _Work(replace(plan, frame=frame, statistics={}), dtype, token)
+    # Names alone, since what measures a statistic holds the source too.
+    names: Any = dict.fromkeys(plan.statistics)
+    work = _Work(replace(plan, frame=frame, statistics=names), dtype, token)
     covered = zip(edges, plan.coverage, strict=True)
     sizes = [np.diff(np.clip(cuts, part.start, part.stop)) for cuts, part in covered]
     # Cropping can empty the outermost chunks.
@@ -77,9 +80,7 @@ class _Work:
     def __call__(
         self, chunk: Region, statistics: Any, source: Patchwork | None
     ) -> Array:
-        plan = replace(
-            self.plan, compute=partial(self.plan.compute, **statistics or {})
-        )
+        plan = self.plan.given(statistics)
         region = common_part(chunk, plan.coverage)
         with watch(threads=1):  # dask already runs one task per core.
             results = compute(plan, region, source)
@@ -95,7 +96,7 @@ def _call(
     work: _Work,
     edges: Sequence[Sequence[int]],
     first: Shape,
-    statistics: TaskRef | None,
+    statistics: Any,
     neighbours: Neighbours | None,
     index: Shape,
 ) -> Sequence[Any]:

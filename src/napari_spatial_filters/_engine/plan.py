@@ -107,6 +107,11 @@ class Plan:
     def shape(self) -> Shape:
         return tuple(part.stop - part.start for part in self.coverage)
 
+    @property
+    def result_bytes(self) -> int:
+        """Per sample, over all outputs."""
+        return sum(output.dtype.itemsize for output in self.outputs)
+
     def measure(self, regions: Sequence[Region] | None = None) -> dict[str, Any]:
         """The statistics over `regions` of the source, or over all of it."""
         if regions is None:

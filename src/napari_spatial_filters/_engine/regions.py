@@ -1,7 +1,6 @@
 """Boxes within an array."""
 
 import itertools
-import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from .._core.types import Shape
@@ -16,10 +15,6 @@ def whole(shape: Shape) -> Region:
 
 def extent(region: Region) -> Shape:
     return tuple(part.stop - part.start for part in region)
-
-
-def size_of(region: Region) -> int:
-    return math.prod(extent(region))
 
 
 def relative(region: Region, outer: Region) -> Region:

@@ -31,8 +31,8 @@ def run(plan: Plan) -> list[Array]:
 
 def fits_in_memory(plan: Plan) -> bool:
     """Whether the whole result would leave half of the free memory free."""
-    pixel = sum(output.dtype.itemsize for output in plan.outputs)
-    return bool(math.prod(plan.shape) * pixel <= psutil.virtual_memory().available / 2)
+    needed = math.prod(plan.shape) * plan.result_bytes
+    return bool(needed <= psutil.virtual_memory().available / 2)
 
 
 def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Array]:

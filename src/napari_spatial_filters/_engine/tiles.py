@@ -69,7 +69,7 @@ def slab_shape(plan: Plan, samples: int = 0, chunks: Shape | None = None) -> Sha
     if not samples:
         # A margin costs the decoding of every chunk around, so larger is cheaper.
         wanted = max(4 * math.prod(shape), math.prod(frame.shape) // _FEWEST_SLABS)
-        pixel = frame.dtype.itemsize + sum(out.dtype.itemsize for out in plan.outputs)
+        pixel = frame.dtype.itemsize + plan.result_bytes
         samples = max(_SLAB_SAMPLES, min(wanted, _MOST_SLAB_BYTES // pixel))
     while 2 * math.prod(shape) <= samples:
         short = [axis for axis in frame.axes if shape[axis] < frame.shape[axis]]

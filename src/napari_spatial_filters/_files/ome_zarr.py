@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import dask.array as da
 import numpy as np
 import zarr
 
 from .._engine.control import stage
-from .picture import Picture, Spacing, unit_named
+from .picture import Picture, Spacing, pyramid_of, unit_named
 from .zarr_chunks import create
 from .zarr_store import in_regular_chunks, store
 
@@ -57,16 +57,7 @@ def read(path: Path) -> Picture:
             letters, axes, scale.tolist(), origin.tolist(), strict=True
         )
     }
-    pyramid = [
-        dict(
-            zip(
-                letters,
-                np.rint(np.divide(levels[0].shape, level.shape)).astype(int).tolist(),
-                strict=True,
-            )
-        )
-        for level in levels[1:]
-    ]
+    pyramid = pyramid_of(letters, [level.shape for level in levels])
     channels = attributes.get("omero", {}).get("channels", [])
     names = [channel["label"] for channel in channels if "label" in channel]
     return Picture(levels[0], letters, False, spacing, f"ome-{version}", pyramid, names)
@@ -85,7 +76,7 @@ def write_together(outputs: Sequence[tuple[Picture, Path, str]], client: Any) ->
     pairs, coarse = [], []
     for picture, path, name in outputs:
         data, letters = in_regular_chunks(picture.data), picture.letters
-        zarr_format = 2 if picture.flavour.endswith("zarr2") else 3
+        zarr_format: Literal[2, 3] = 2 if picture.flavour.endswith("zarr2") else 3
         is_ome_named = name.lower().endswith(".ome.zarr")
         has_space = picture.flavour in ("ome-zarr2", "ome-zarr3", "ome", "imagej")
         fits_ome = (
@@ -108,9 +99,7 @@ def write_together(outputs: Sequence[tuple[Picture, Path, str]], client: Any) ->
         )
         data, letters = data.transpose(order), "".join(letters[axis] for axis in order)
         attributes = _ome_attributes(picture, letters, zarr_format)
-        zarr.create_group(
-            path, zarr_format=2 if zarr_format == 2 else 3, attributes=attributes
-        )
+        zarr.create_group(path, zarr_format=zarr_format, attributes=attributes)
         names = [_axis_name(letter) for letter in letters]
         finest = create(path / "0", data, zarr_format, names)
         pairs.append((data, finest))

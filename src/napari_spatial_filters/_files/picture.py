@@ -4,6 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._core.types import Shape
+
 
 class Unit(NamedTuple):
     symbol: str
@@ -50,6 +54,13 @@ class Spacing(NamedTuple):
             if self.unit and self.unit.micrometres
             else None
         )
+
+
+def pyramid_of(letters: str, shapes: Sequence[Shape]) -> list[dict[str, int]]:
+    """A picture's `pyramid`, from the shape of each level."""
+    finest, *coarse = shapes
+    reductions = (np.rint(np.divide(finest, shape)).astype(int) for shape in coarse)
+    return [dict(zip(letters, each.tolist(), strict=True)) for each in reductions]
 
 
 @dataclass(frozen=True)

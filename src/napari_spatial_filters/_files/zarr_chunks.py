@@ -6,7 +6,7 @@ others. Writing the files in the task that made the values takes half the time.
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, Literal
 
 import numpy as np
 
@@ -52,7 +52,9 @@ class Target:
         return file
 
 
-def create(path: Path, like: Any, zarr_format: int = 3, names: Any = None) -> Target:
+def create(
+    path: Path, like: Any, zarr_format: Literal[2, 3] = 3, names: Any = None
+) -> Target:
     """An empty array for `like`, a regularly chunked dask array."""
     import zarr
     from numcodecs import Blosc
@@ -78,7 +80,7 @@ def create(path: Path, like: Any, zarr_format: int = 3, names: Any = None) -> Ta
         dtype=like.dtype.newbyteorder("<"),
         chunks=_stored_chunks(like),
         filters=None,
-        zarr_format=2 if zarr_format == 2 else 3,
+        zarr_format=zarr_format,
         **options,
     )
     return Target(array, path, like.chunksize)

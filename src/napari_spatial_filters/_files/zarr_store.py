@@ -46,16 +46,12 @@ def write_zarr(array: Any, path: StrPath, *, overwrite: bool = False) -> None:
         Replace a zarr store that is there.
     """
     array, path = as_source(array), Path(path)
-    check_target(path, overwrite=overwrite)
-    with staged(path) as draft:
-        chunked = in_regular_chunks(array)
-        store([(chunked, create(draft, chunked))], current_client())
-
-
-def check_target(path: Path, *, overwrite: bool) -> None:
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists; pass overwrite=True to replace it")
     check_replaceable(path, as_folder=True)
+    with staged(path) as draft:
+        chunked = in_regular_chunks(array)
+        store([(chunked, create(draft, chunked))], current_client())
 
 
 def current_client() -> Any:

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
-from .._files.picture import Picture, Spacing, unit_named
+from .._files.picture import Picture, Spacing, pyramid_of, unit_named
 from .geometry import Geometry, levels_of
 
 
@@ -21,15 +19,5 @@ def picture_of(layer: Any) -> Picture:
         letter: Spacing(float(step), unit_named(str(unit)), float(origin))
         for letter, step, unit, origin in sides
     }
-    data, *coarse = levels_of(layer)
-    pyramid = [
-        dict(
-            zip(
-                letters,
-                np.rint(geometry.factors(level)).astype(int).tolist(),
-                strict=True,
-            )
-        )
-        for level in range(1, len(coarse) + 1)
-    ]
+    data, pyramid = levels_of(layer)[0], pyramid_of(letters, geometry.shapes)
     return Picture(data, letters + "S" * is_rgb, spacing=spacing, pyramid=pyramid)

@@ -141,3 +141,9 @@ def shown_part(viewer: Any, layer: Any, *, whole_plane: bool = False) -> Shown |
             return None
         region.append(slice(max(start, 0), min(stop, size)))
     return Shown(level, tuple(region))
+
+
+def shown_plane(viewer: Any, layer: Any) -> Shown:
+    if (shown := shown_part(viewer, layer, whole_plane=True)) is None:
+        raise ValueError("the sliders are outside the image")
+    return shown

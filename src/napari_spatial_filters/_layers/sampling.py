@@ -9,7 +9,7 @@ from .._engine.plan import Plan
 from .._engine.regions import Region, extent, whole
 from .._engine.source import is_lazy, read
 from .._filters.edges import luminance
-from .geometry import plane_axes, shown_part
+from .geometry import plane_axes, shown_plane
 from .snapshot import sources_of
 
 # Up to this many samples, reading everything is as good as instant.
@@ -42,8 +42,7 @@ def patches(plan: Plan) -> list[Region] | None:
 
 def shown_sample(viewer: Any, layer: Any) -> Array:
     """The middle of the plane on screen, in grey, and small enough to read at once."""
-    if (shown := shown_part(viewer, layer, whole_plane=True)) is None:
-        raise ValueError("the sliders are outside the image")
+    shown = shown_plane(viewer, layer)
     source = sources_of(layer)[shown.level]
     reach = 128 if is_lazy(source) else 384
     middles = [(part.start + part.stop) // 2 for part in shown.region]

@@ -9,7 +9,7 @@ from .._core.types import Array
 from .._engine.checks import LONGEST_SIDE, refusal
 from .._layers import comparison
 from .._layers.comparison import KINDS, ORIGINAL, Alternative, Gallery, Score
-from .._layers.geometry import plane_axes, shown_part
+from .._layers.geometry import plane_axes, shown_plane
 from .._layers.snapshot import (
     Snapshot,
     is_source,
@@ -164,8 +164,7 @@ class CompareDock(Dock):
             return
         with self.reporting():
             alternatives, source = self._alternatives(), Snapshot.of(layer)
-            if (shown := shown_part(self.viewer, layer, whole_plane=True)) is None:
-                raise ValueError("the sliders are outside the image")
+            shown = shown_plane(self.viewer, layer)
             reference, shape = None, source.levels[shown.level].shape
             if clean is not None:
                 reference = next(

@@ -41,12 +41,11 @@ def _summary(step: Step) -> str:
             for v in np.ravel(value).tolist()
         )
 
-    options = step.filter.options
+    options, unusual = step.filter.options, step.unusual_options()
     listed = [
         f"{name} {shown(value)}"
         for name, value in step.options.items()
-        if name in step.unusual_options()
-        or (options[name].is_length and value is not None)
+        if name in unusual or (options[name].is_length and value is not None)
     ]
     title = " ".join(
         filter(
