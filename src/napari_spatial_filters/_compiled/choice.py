@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from .._core import operations
-from .._core.linear import MOST_BANDED_TAPS, MOST_DIRECT_TAPS
+from .._core.linear import MOST_DIRECT_TAPS
 from .._core.median.select import Algorithm, RankFilter
 from .._core.types import FLOAT32, FLOAT64, Array, DType, Shape, limits
 from .._core.window import Window
 from . import jit
 from .kernel import Kernel
-from .kernels import dense, histogram, network, ordinal, reduce, separable, sobel
+from .kernels import dense, fourier, histogram, network, ordinal, reduce, separable, sobel
 
 # On fewer samples NumPy is done within a few hundredths of a second.
 FEWEST_SAMPLES = 1 << 21
@@ -29,7 +29,8 @@ SHORTEST_ROW = 32
 _SOURCES = np.dtype(np.uint8), np.dtype(np.uint16), FLOAT32
 _MOST_SCRATCH_BYTES = 1 << 27
 # Beyond these, BLAS and the Fourier transform are about as fast.
-_MOST_SEPARABLE_TAPS, _MOST_DENSE_TAPS, _MOST_WINOGRAD_TAPS = 1025, 23 * 23, 29 * 29
+_MOST_SEPARABLE_TAPS, _MOST_DENSE_TAPS = 1025, 23 * 23
+_FEWEST_FOURIER_TAPS = 11 * 11
 _MOST_LEVEL_TAPS = 129
 # A median of this many samples takes NumPy many times as long as a mean.
 _LARGE_WINDOW = 100
@@ -185,11 +186,11 @@ def _dense(weights: Array, source: DType, out: DType) -> Kernel | None:
         if weights.size > 25:
             return None
         return dense.direct(weights, source, out, is_fused=False)
-    is_tall = weights.ndim == 2 and len(weights) >= 13
-    if is_tall and MOST_BANDED_TAPS < taps == weights.size <= _MOST_WINOGRAD_TAPS:
-        return dense.winograd(weights, source, out)
-    is_small = weights.size <= _MOST_DENSE_TAPS
-    return dense.direct(weights, source, out, is_fused=True) if is_small else None
+    kernel = dense.direct(weights, source, out, is_fused=True)
+    is_flat = weights.ndim == 2 and max(weights.shape) <= fourier.LONGEST_SIDE
+    if is_flat and out == FLOAT32 and weights.size >= _FEWEST_FOURIER_TAPS:
+        return fourier.by_transform(weights, source)
+    return kernel if weights.size <= _MOST_DENSE_TAPS else None
 
 
 def _can_sort(select: RankFilter) -> bool:

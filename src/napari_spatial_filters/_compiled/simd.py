@@ -84,6 +84,9 @@ class Value:
     def __rtruediv__(self, other: float) -> "Value":
         return constant(other, self.dtype) / self
 
+    def __neg__(self) -> "Value":
+        return self.like(_builder.get().fneg(self.ir))
+
     def __invert__(self) -> "Value":
         return self ^ -1
 

@@ -14,8 +14,6 @@ from ..simd import (
     concatenate,
     constant,
     loop,
-    maximum,
-    minimum,
     multiply_add,
     unrolled,
     where,
@@ -26,8 +24,6 @@ Rows = Callable[[Index], Pointer]
 
 # Output rows that share each load, which is what keeps the multipliers busy.
 BAND = 3
-# With three weights and one load, these sums fill AVX2's sixteen registers.
-WIDE = 12
 
 
 class Sums:
@@ -79,38 +75,6 @@ class Sums:
             for place, part in enumerate(parts):
                 samples = line[dx + place * lanes, lanes]
                 part.value = multiply_add(samples, weights[dx], part.value)
-
-
-def wide_sums(
-    tile: Tile, rows: Rows, x: Value, weights: Pointer, height: Index, width: Index
-) -> list[Value]:
-    """A 2-D correlation at `WIDE` registers of pixels in one output row.
-
-    Weights that lie a register's length apart meet the same loads, three at a time.
-    """
-    lanes = tile.lanes
-    parts = [Variable(constant(0, tile.work_type, lanes)) for _ in range(WIDE)]
-
-    def add(line: Pointer, row: Pointer, count: int) -> None:
-        factors = [row[at * lanes] for at in range(count)]
-        for place in range(WIDE + count - 1):
-            samples = line[place * lanes, lanes]
-            for back, factor in enumerate(factors):
-                if 0 <= place - back < WIDE:
-                    part = parts[place - back]
-                    part.value = multiply_add(samples, factor, part.value)
-
-    for y in loop(0, height):
-        line, row = rows(y) + x, weights + y * width
-        for start in loop(0, width, 3 * lanes):
-            # Near the end of a row, fewer than three weights are left.
-            first = start
-            for count in 3, 2, 1:
-                last = minimum(start + lanes, width - (count - 1) * lanes)
-                for dx in loop(first, last):
-                    add(line + dx, row + dx, count)
-                first = maximum(first, last)
-    return [part.value for part in parts]
 
 
 def lanes_for(tile: Tile, band: int) -> int:
