@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import MODES
 
 import napari_spatial_filters as sf
-from napari_spatial_filters._compiled import Kernel, jit, kernel, tile
+from napari_spatial_filters._compiled import Call, call, jit, kernel, tile
 from napari_spatial_filters._engine import runner, tiles
 from napari_spatial_filters._engine.evaluate import evaluate, evaluate_region
 from napari_spatial_filters._filters.declaration import FILTERS
@@ -84,21 +84,21 @@ def jobs(*listed):
 @pytest.fixture
 def calls(monkeypatch):
     """The kernels that were called. Each must stay within the memory it asked for."""
-    called, run, guarded = [], Kernel.__call__, threading.local()
+    called, run, guarded = [], Call.__call__, threading.local()
 
     def scratch(size):
         # As floats these bytes are NaN, which would show in any result they reach.
         guarded.memory = np.full(size + 8192, 0xFF, np.uint8)
         return guarded.memory[4096:-4096]
 
-    def call(self, *args, **kwargs):
-        called.append(self)
-        result = run(self, *args, **kwargs)
+    def fenced(self, *args):
+        called.append(self.kernel)
+        result = run(self, *args)
         assert guarded.memory[:4096].min() == guarded.memory[-4096:].min() == 0xFF
         return result
 
-    monkeypatch.setattr(kernel, "_scratch", scratch)
-    monkeypatch.setattr(Kernel, "__call__", call)
+    monkeypatch.setattr(call, "_scratch", scratch)
+    monkeypatch.setattr(Call, "__call__", fenced)
     return called
 
 

@@ -8,7 +8,6 @@ array([[ 0.,  1.,  0.],
        [ 0.,  1.,  0.]])
 """
 
-import functools
 from collections.abc import Sequence
 from typing import Literal
 
@@ -17,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ._core.types import Array
 from ._engine import checks
-from ._filters.windows import gaussian_factors
+from ._filters.windows import gaussian_kernel
 
 __all__ = ["PRESETS", "box", "frequency_response", "gaussian", "preset"]
 
@@ -106,9 +105,9 @@ def gaussian(
     box : A kernel of equal weights.
     """
     ndim = checks.sequence_length(sigma) or checks.sequence_length(size) or 2
-    factors = gaussian_factors(sigma, size, truncate, sampling, ndim)
-    checks.window_limit("sigma", tuple(map(len, factors)), checks.MOST_SAMPLES)
-    return functools.reduce(np.multiply.outer, factors)
+    weights = gaussian_kernel(sigma, size, truncate, sampling, ndim)
+    checks.window_limit("sigma", weights.window.shape, checks.MOST_SAMPLES)
+    return weights.values().copy()  # Filters share the weights.
 
 
 def frequency_response(kernel: ArrayLike, samples: int = 129) -> tuple[Array, Array]:

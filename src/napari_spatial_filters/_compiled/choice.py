@@ -19,7 +19,16 @@ from .._core.types import FLOAT32, FLOAT64, Array, DType, Shape, limits
 from .._core.window import Window
 from . import jit
 from .kernel import Kernel
-from .kernels import dense, fourier, histogram, network, ordinal, reduce, separable, sobel
+from .kernels import (
+    dense,
+    fourier,
+    histogram,
+    network,
+    ordinal,
+    reduce,
+    separable,
+    sobel,
+)
 
 # On fewer samples NumPy is done within a few hundredths of a second.
 FEWEST_SAMPLES = 1 << 21
@@ -111,15 +120,15 @@ def _match(
 ) -> Kernel | None:
     match operation:
         case operations.Mean(window, method="auto") if window.ndim <= 3:
-            return _mean(_shared(window), source, outputs[0])
+            return _mean(window, source, outputs[0])
         case operations.Extreme(op, window) if window.ndim <= 3:
             name: reduce.Name = "minimum" if op is np.minimum else "maximum"
-            return _reduction(name, _shared(window), source, source)
+            return _reduction(name, window, source, source)
         case operations.Correlation(weights) if weights.window.ndim <= 3:
             return _correlation(operation, source, outputs[0])
         case operations.Rank(select) if _can_sort(select):
             rank = select.rank(select.window.count)
-            return _rank(_shared(select.window), rank, select.method, source)
+            return _rank(select.window, rank, select.method, source)
         case operations.Gradient() if _is_narrow(operation):
             return sobel.gradient(operation, source)
         case operations.StrongestEdge(gradient) if _is_narrow(gradient):
@@ -130,12 +139,6 @@ def _match(
 
 
 _reduction = lru_cache(maxsize=16)(reduce.reduction)
-_box = lru_cache(maxsize=16)(Window)
-
-
-def _shared(window: Window) -> Window:
-    """One object for equal boxes, as there is for disks, so that caches know them."""
-    return _box(window.shape) if window.mask is None else window
 
 
 def _is_narrow(gradient: operations.Gradient) -> bool:
@@ -170,7 +173,9 @@ def _correlation(
         kernel = separable.correlation(weights.factors, source, work, out, keeps_flat)
     else:
         kernel = _dense(weights.values(), source, out) if out.kind == "f" else None
-    return kernel and replace(kernel, largest=largest)
+    if kernel:
+        kernel.largest = largest
+    return kernel
 
 
 def _is_short(factor: Array) -> bool:
@@ -186,11 +191,11 @@ def _dense(weights: Array, source: DType, out: DType) -> Kernel | None:
         if weights.size > 25:
             return None
         return dense.direct(weights, source, out, is_fused=False)
-    kernel = dense.direct(weights, source, out, is_fused=True)
     is_flat = weights.ndim == 2 and max(weights.shape) <= fourier.LONGEST_SIDE
     if is_flat and out == FLOAT32 and weights.size >= _FEWEST_FOURIER_TAPS:
         return fourier.by_transform(weights, source)
-    return kernel if weights.size <= _MOST_DENSE_TAPS else None
+    is_small = weights.size <= _MOST_DENSE_TAPS
+    return dense.direct(weights, source, out, is_fused=True) if is_small else None
 
 
 def _can_sort(select: RankFilter) -> bool:

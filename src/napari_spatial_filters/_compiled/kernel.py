@@ -1,10 +1,9 @@
-"""A kernel: what to compile, what it needs, and the call on one tile."""
+"""A kernel: what to compile, and what it needs."""
 
 import math
-from array import array
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from .._core.types import Array, DType, Shape
 from . import jit
 from .simd import Pointer
-from .tile import CACHE_LINE, MOST_LANES, Found, Tile
+from .tile import Found, Tile
 
 # A kernel cannot be cancelled, so one call should take no longer than about 20 ms.
 MOST_CYCLES = 1 << 26
@@ -41,20 +40,6 @@ def _compile(code: Code, step: int) -> jit.Function:
     return jit.compile_function(body)
 
 
-class Lookup:
-    """The source's index for each place along one axis of a padded tile."""
-
-    def __init__(self, indices: Array, run: tuple[int, int]) -> None:
-        """-1 stands for cval. Within `run` the indices count up one by one."""
-        self.indices = np.ascontiguousarray(indices, np.int64)
-        self.address, self.run = _address(self.indices), run
-
-    @staticmethod
-    @lru_cache(maxsize=64)
-    def identity(size: int) -> "Lookup":
-        return Lookup(np.arange(size), (0, size))
-
-
 @dataclass(eq=False)
 class Kernel:
     code: Code
@@ -65,6 +50,8 @@ class Kernel:
     # About how many processor cycles a pixel takes.
     cycles: float
     workspace: int = 0
+    # The rows and columns that it does at a time. Fewer would take about as long.
+    grain: tuple[int, int] = 1, 1
     numbers: Sequence[float] | Array = ()
     integers: Sequence[int] | Array = ()
     # It agrees with NumPy bit for bit. If not, a result that it may have got wrong
@@ -76,10 +63,9 @@ class Kernel:
     # If it declines NaNs: a kernel whose result is NaN wherever this one's should be.
     nan_finder: "Kernel | None" = None
 
-    def __post_init__(self) -> None:
-        self._numbers = np.array(self.numbers, np.float64)
-        self._integers = np.array(self.integers, np.int64)
-        self._tables = _address(self._numbers), _address(self._integers)
+    @cached_property
+    def tables(self) -> tuple[Array, Array]:
+        return np.array(self.numbers, np.float64), np.array(self.integers, np.int64)
 
     def compile(self, step: int = 1) -> jit.Function:
         """The machine code for a source whose samples lie `step` apart in a row."""
@@ -87,78 +73,6 @@ class Kernel:
             with jit.lock:  # Threads that want the same code wait for the first.
                 _functions[key] = _functions.get(key) or _compile(*key)
         return _functions[key]
-
-    def __call__(
-        self,
-        source: Array,
-        lookups: Sequence[Lookup],
-        outs: Sequence[Array],
-        *,
-        top: int = 0,
-        cval: float = 0,
-    ) -> tuple[int, float]:
-        """Filter a tile of a (planes, *filtered axes) source that has a `step_of`.
-
-        `top` is the tile's first row in the whole image. Returns what the kernel has
-        `Found`, and what it measured.
-        """
-        step, absent = step_of(source), 3 - len(lookups)
-        assert step
-        z, y, x = lookups = [*[Lookup.identity(1)] * absent, *lookups]
-        sides = zip(lookups, self.window, strict=True)
-        shape = len(source), *(len(axis.indices) - n + 1 for axis, n in sides)
-
-        def place(values: Array) -> tuple[int, ...]:
-            planes, *others, _ = values.strides
-            return _address(values), planes, *(0,) * absent, *others
-
-        targets = [_writable(out) for out in outs]
-        width = len(x.indices) + MOST_LANES
-        # An odd pitch spreads a column of lines over all the sets of the cache.
-        pitch = CACHE_LINE * (-(-width * self.code.work.itemsize // CACHE_LINE) | 1)
-        listed = 8 * width + 8 * self.workspace
-        scratch = _scratch(listed + self.lines * pitch + CACHE_LINE)
-        start = _address(scratch)
-        lines = start + listed + -(start + listed) % CACHE_LINE
-        # As `Arguments` lists them, with room for the floats at the start.
-        slots = array("q", (0, 0, 0, 0, *place(source)))
-        slots.extend((z.address, y.address, x.address, *x.run))
-        slots.extend((top, *shape, *self.window))
-        slots.extend((start, start + 8 * width, lines, pitch))
-        slots.extend(self._tables)
-        for target in targets:
-            slots.extend(place(target))
-        reals = memoryview(slots).cast("B").cast("d")
-        reals[2], reals[3] = cval, self.largest
-        self.compile(step)(slots.buffer_info()[0])
-        for out, target in zip(outs, targets, strict=True):
-            if target is not out:
-                out[...] = target
-        return slots[0], reals[1]
-
-
-def step_of(values: Array, axis: int = -1) -> int | None:
-    """The distance of a row's samples, if they lie close enough to be read in place."""
-    if values.shape[axis] == 1:
-        return 1
-    step, rest = divmod(values.strides[axis], values.itemsize)
-    return step if 1 <= step <= 4 and not rest else None
-
-
-def _scratch(size: int) -> Array:
-    return np.empty(size, np.uint8)
-
-
-def _address(values: Array) -> int:
-    return values.__array_interface__["data"][0]
-
-
-def _writable(out: Array) -> Array:
-    """`out`, or a stand-in if whole vectors cannot be stored in its rows."""
-    width = out.shape[-1]
-    if out.strides[-1] == out.itemsize and width >= MOST_LANES:
-        return out
-    return np.empty((*out.shape[:-1], max(width, MOST_LANES)), out.dtype)[..., :width]
 
 
 def three_sides(shape: Shape) -> Shape:

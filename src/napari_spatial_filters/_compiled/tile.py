@@ -41,7 +41,7 @@ class Found(IntFlag):
 
 
 class Arguments(NamedTuple):
-    """64 bits each. Every output follows, as its address and its three strides."""
+    """64 bits each. The source follows and then every output, each as a `Place`."""
 
     # Written by the kernel: `Found` flags, and a float64 if it measures one.
     found: Value
@@ -49,10 +49,6 @@ class Arguments(NamedTuple):
     # float64 too. A sample of a greater magnitude than `largest` is out of range.
     cval: Value
     largest: Value
-    source: Value
-    plane_stride: Value
-    z_stride: Value
-    y_stride: Value
     # Tables of the source's index for each place of the padded tile, or -1 for cval.
     z_indices: Value
     y_indices: Value
@@ -79,6 +75,19 @@ class Arguments(NamedTuple):
     integers: Value
 
 
+class Place(NamedTuple):
+    """Where an array lies in memory."""
+
+    address: Value
+    plane_stride: Value
+    z_stride: Value
+    y_stride: Value
+
+    def row(self, plane: Value, z: Value, y: Value) -> Value:
+        offset = plane * self.plane_stride + z * self.z_stride + y * self.y_stride
+        return self.address + offset
+
+
 class Tile:
     """One output plane of a tile, while a kernel is traced."""
 
@@ -93,7 +102,7 @@ class Tile:
         count = len(Arguments._fields)
         self._given = given = Arguments(*(slots[at] for at in range(count)))
         self._step = step
-        self._slots, self._outputs = slots, slots + count
+        self._slots, self._places = slots, slots + count
         self.source_type, self.work_type, self.output_types = source, work, outputs
         self.top, self.height, self.width = given.top, given.height, given.width
         self.window = given.window_depth, given.window_height, given.window_width
@@ -109,6 +118,9 @@ class Tile:
         self._plane = self._z = constant(0)
         # Where the next source row to be read probably starts.
         self._ahead = Variable(0)
+
+    def _place(self, which: int) -> Place:
+        return Place(*(self._places[4 * which + at] for at in range(4)))
 
     def planes(self) -> Iterator[None]:
         for plane in loop(0, self._given.planes):
@@ -130,7 +142,7 @@ class Tile:
         """
         assert lanes <= MOST_LANES
         last = maximum(self.width - lanes, 0)
-        ahead, stride, step = self._ahead.value, self._given.y_stride, self._step
+        ahead, stride, step = self._ahead.value, self._place(0).y_stride, self._step
         self._ahead.value += rows * stride
         for x in loop(0, self.width, lanes):
             for row in range(rows):
@@ -141,9 +153,7 @@ class Tile:
 
     def output(self, y: Value, which: int = 0) -> Pointer:
         """Row `y` of an output, or a spare line if the tile has no such row."""
-        start, *strides = (self._outputs[4 * which + at] for at in range(4))
-        for index, stride in zip((self._plane, self._z, y), strides, strict=True):
-            start += index * stride
+        start = self._place(1 + which).row(self._plane, self._z, y)
         exists = (y >= 0) & (y < self.height)
         address = where(exists, start, self._given.spare)
         return Pointer.at(address, self.output_types[which])
@@ -166,10 +176,8 @@ class Tile:
             maximum(minimum(y, self.padded_height - 1), 0)
         ]
         x_indices = Pointer.at(given.x_indices, INDEX)
-        plane = given.source + self._plane * given.plane_stride
-        row = Pointer.at(
-            plane + z_index * given.z_stride + y_index * given.y_stride, dtype
-        )
+        source = self._place(0)
+        row = Pointer.at(source.row(self._plane, z_index, y_index), dtype)
         is_outside = (z_index | y_index) < 0
         cval = given.cval.view(FLOAT64).astype(dtype)
 
@@ -192,7 +200,7 @@ class Tile:
         stop = where(is_short, start, given.run_stop)
         copy, vector_marks = copier(lanes)
         run = row + (x_indices[start] - start) * step
-        self._ahead.value = (run + start * step).address + given.y_stride
+        self._ahead.value = (run + start * step).address + source.y_stride
         for x in loop(start, stop, lanes):
             x = minimum(x, stop - lanes)
             # Nothing after the last sample is read, since the array may end there.

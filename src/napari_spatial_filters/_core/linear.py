@@ -21,7 +21,7 @@ MOST_BANDED_TAPS = 13 * 13
 _MOST_BANDED_SHIFTS = 16
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Weights:
     """A kernel with odd sides, and the fastest way to lay it on a finite block."""
 
@@ -142,4 +142,4 @@ def _factorize(kernel: Array) -> list[Array] | None:
         factors[0] /= kernel[pivot] / unit
         factor /= unit
     product = reduce(np.multiply.outer, factors)
-    return factors if np.allclose(product, kernel, rtol=2e-15, atol=0) else None
+    return factors if (abs(product - kernel) <= 2e-15 * abs(kernel)).all() else None

@@ -1,10 +1,9 @@
 """The basic filters as functions of a block that also say what they compute.
 
 A plan's `func` can be any function. One of these can be told from its fields, so the
-engine may compute it in another way.
+engine may compute it in another way, and knows an equal one again.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Protocol
@@ -30,7 +29,7 @@ class Samples(Protocol):
     def valid(self) -> Array | None: ...
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Mean:
     window: Window
     source: DType
@@ -43,7 +42,7 @@ class Mean:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Correlation:
     weights: Weights
     source: DType
@@ -62,7 +61,7 @@ class Correlation:
         return keep_flat(sums, block.data, block.valid, weights.window, self.flat_dtype)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Rank:
     """A median or another percentile."""
 
@@ -72,7 +71,7 @@ class Rank:
         return self.select(block.data, block.valid)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Extreme:
     # np.minimum or np.maximum
     op: np.ufunc
@@ -82,17 +81,17 @@ class Extreme:
         return window_extreme(self.op, block.data, block.valid, self.window)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Gradient:
     """Sobel's derivatives, divided by the pixel sizes."""
 
     ndim: int
-    spacing: Sequence[float] | None
+    spacing: tuple[float, ...] | None
     work: DType
 
     @cached_property
     def window(self) -> Window:
-        return Window((3,) * self.ndim)
+        return Window.box((3,) * self.ndim)
 
     def flat(self, block: Samples) -> list[Array]:
         slopes = derivatives(block.data, self.ndim)
@@ -105,7 +104,7 @@ class Gradient:
         return [self.window.unflatten(s, block.data.shape) for s in self.flat(block)]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Edges:
     """The gradient's magnitude, with `normalize` at 255, and its sector."""
 
@@ -133,7 +132,7 @@ class Edges:
         return [window.unflatten(flat, shape) for flat in (magnitude, direction)]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class StrongestEdge:
     """The gradient's greatest finite magnitude."""
 

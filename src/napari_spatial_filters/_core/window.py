@@ -36,7 +36,13 @@ class Window:
 
     @classmethod
     def of(cls, mask: Array) -> "Window":
-        return cls(mask.shape, None if mask.all() else mask)
+        return cls.box(mask.shape) if mask.all() else cls(mask.shape, mask)
+
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def box(shape: Shape) -> "Window":
+        """One object for equal boxes, so that caches know them."""
+        return Window(shape)
 
     @staticmethod
     @lru_cache(maxsize=4)

@@ -121,30 +121,35 @@ def map_with_progress(work: Callable[[T], Any], items: Sequence[T]) -> list[Any]
 def for_each(items: Sequence[T], work: Callable[[T], object]) -> None:
     """Share the items between this thread and helpers that end with the call."""
     queue, failures, finished = iter(items), list[BaseException](), list[None]()
-    inner = max(1, get_threads() // max(len(items), 1))  # For work that nests.
+    threads = get_threads()
+    inner = max(1, threads // max(len(items), 1))  # For work that nests.
+    stops = (*cancel_checks.get(), lambda: bool(failures))
+    outer = copy_context()
 
-    def drain(is_caller: bool) -> None:
-        stops = (*cancel_checks.get(), lambda: bool(failures))
+    def drain(reports: bool) -> None:
+        """Runs in a context of its own."""
+        cancel_checks.set(stops)
+        _report.set(None)
+        _local_threads.set(inner)
         try:
-            with np.errstate(all="ignore"), _setting(cancel_checks, stops):
+            with np.errstate(all="ignore"):
                 for item in queue:
                     checkpoint()
-                    with _setting(_report, None), _setting(_local_threads, inner):
-                        work(item)
+                    work(item)
                     finished.append(None)
-                    if is_caller and len(finished) < len(items):
-                        report(len(finished) / len(items))
+                    if reports and len(finished) < len(items):
+                        outer.run(report, len(finished) / len(items))
         except BaseException as error:
             failures.append(error)
 
     _keep_freed_tiles()
     helpers = [
         threading.Thread(target=copy_context().run, args=(drain, False), daemon=True)
-        for _ in range(min(get_threads(), len(items)) - 1)
+        for _ in range(min(threads, len(items)) - 1)
     ]
     for helper in helpers:
         helper.start()
-    drain(True)
+    copy_context().run(drain, _report.get() is not None)
     for helper in helpers:
         helper.join()
     if failures:

@@ -3,7 +3,7 @@
 Where it can, a kernel reads the source and writes the result with no copy between.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from .. import _compiled
-from .._compiled import MOST_LANES, Found, Kernel, Lookup, interleaving, step_of
+from .._compiled import MOST_LANES, Call, Found, Kernel, Lookup, interleaving, step_of
 from .._core.edges import trusted_root
 from .._core.operations import Edges, StrongestEdge
 from .._core.reduce import window_any
-from .._core.types import Array, Shape
+from .._core.types import Array
 from .._core.window import Window
 from .backend import get_backend
 from .borders import border_source, read_block
@@ -71,6 +71,47 @@ def _may_compile(plan: Plan) -> bool:
     return plan.backend == get_backend() == "auto"
 
 
+class InPlace:
+    """Runs a kernel on tiles that need nothing else, with the least Python per tile."""
+
+    def __init__(
+        self,
+        kernel: Kernel | None,
+        plan: Plan,
+        source: Source,
+        region: Region,
+        results: Sequence[Array],
+    ) -> None:
+        self._plan, inp = plan, plan.input
+        self._call: Call | None = None
+        if not kernel or plan.previous or plan.mask is not None or inp.has_alpha:
+            return
+        outs = [out.transpose(inp.block_axes) for out in results]
+        if (
+            plan.computed(region) == region
+            and _step_in_place(plan, source)
+            and all(map(_compiled.is_writable, outs))
+        ):
+            start = [region[axis].start for axis in inp.block_axes]
+            values = _planes(plan, source, region)
+            self._call = Call(kernel, values, outs, start, inp.ndim, _cval(plan))
+            self._declines = int(_declines(kernel, plan))
+
+    def __call__(self, tile: Region) -> float | None:
+        """What the kernel measured, or None if the tile is still to be done."""
+        plan, call = self._plan, self._call
+        if call is None:
+            return None
+        place = [tile[axis] for axis in plan.input.block_axes]
+        if place[-1].stop - place[-1].start < MOST_LANES:
+            return None
+        found, measured = call(place, _lookups(plan, tile))
+        if found & self._declines:
+            self._call = None  # Other tiles would probably be done twice too.
+            return None
+        return measured
+
+
 def fill(
     kernel: Kernel, plan: Plan, source: Source, tile: Region, outs: Sequence[Array]
 ) -> Array | None:
@@ -118,13 +159,17 @@ def _interleave(values: Array, out: Array) -> None:
     lookups = [Lookup.identity(side) for side in (channels, height, width)]
     for index in np.ndindex(*stack):
         planes, rows = values[index].transpose(2, 0, 1), out[index].reshape(height, -1)
-        interleaving(channels, out.dtype)(planes[None], lookups, [rows[None, None]])
+        _compiled.run(interleaving(channels, out.dtype), planes, lookups, [rows[None]])
 
 
-def measure(kernel: Kernel, plan: Plan, source: Source, tile: Region) -> float | None:
+def measure(
+    kernel: Kernel, plan: Plan, source: Source, tile: Region, in_place: InPlace
+) -> float | None:
     """What a kernel with no outputs measures, or None if that is left to NumPy."""
-    values, lookups, _ = _samples(plan, source, tile)
-    return trusted_root(np.float32(_call(kernel, plan, tile, values, lookups, [])[1]))
+    if (measured := in_place(tile)) is None:
+        values, lookups, _ = _samples(plan, source, tile)
+        _, measured = _call(kernel, plan, tile, values, lookups, [])
+    return trusted_root(np.float32(measured))
 
 
 def _step_in_place(plan: Plan, source: Source) -> int | None:
@@ -140,15 +185,29 @@ def _samples(
     """An array with the filtered axes last, where the tile lies in it, and `valid`."""
     inp = plan.input
     if _step_in_place(plan, source):
-        planes = tuple(tile[axis] for axis in inp.block_axes[: -inp.ndim])
-        sides = [(tile[a], plan.block_depth[a], inp.shape[a]) for a in inp.axes]
-        lookups = [_lookup(p.start, p.stop, halo, n, inp.mode) for p, halo, n in sides]
-        return source.transpose(inp.block_axes)[planes], lookups, None
+        return _planes(plan, source, tile), _lookups(plan, tile), None
     block = read_block(plan, source, tile, inp.padded_dtype)
     padded = block.data.shape[1:]
     planes_shape = [region_shape(tile)[axis] for axis in inp.block_axes[: -inp.ndim]]
     values = block.data.reshape(*planes_shape, *padded)
     return values, [Lookup.identity(side) for side in padded], block.valid
+
+
+def _planes(plan: Plan, source: Array, region: Region) -> Array:
+    """The region's planes in full, with the filtered axes last."""
+    inp = plan.input
+    planes = tuple(region[axis] for axis in inp.block_axes[: -inp.ndim])
+    return source.transpose(inp.block_axes)[planes]
+
+
+def _lookups(plan: Plan, tile: Region) -> list[Lookup]:
+    inp, halos = plan.input, plan.block_depth
+    return [
+        _lookup(
+            tile[axis].start, tile[axis].stop, halos[axis], inp.shape[axis], inp.mode
+        )
+        for axis in inp.axes
+    ]
 
 
 @lru_cache(maxsize=256)
@@ -169,26 +228,14 @@ def _call(
     outs: Sequence[Array],
 ) -> tuple[bool, float]:
     """Returns whether the kernel declined anything, and what it measured."""
-    inp = plan.input
-    top = tile[inp.axes[-2]].start if inp.ndim > 1 else 0
-    cval = inp.cval if inp.mode == "constant" else 0
-    declines = kernel.declines | Found.NAN if inp.omit_nan else kernel.declines
-    has_declined, measured = False, 0.0
-    for planes in _stacks(values.shape[: -inp.ndim]):
-        targets = [out[planes] for out in outs]
-        found, peak = kernel(values[planes], lookups, targets, top=top, cval=cval)
-        has_declined |= bool(found and found & declines)
-        measured = max(measured, peak)
-    return has_declined, measured
+    place = [tile[axis] for axis in plan.input.block_axes]
+    found, measured = _compiled.run(kernel, values, lookups, outs, place, _cval(plan))
+    return bool(found & _declines(kernel, plan)), measured
 
 
-def _stacks(planes: Shape) -> Iterator[tuple[Any, ...]]:
-    """Indices that each leave one axis of planes, the longest, ahead of the rest."""
-    if not planes:
-        yield (None,)
-    elif len(planes) == 1:
-        yield ()
-    else:
-        kept = planes.index(max(planes))
-        for index in np.ndindex(*planes[:kept], *planes[kept + 1 :]):
-            yield (*index[:kept], slice(None), *index[kept:])
+def _cval(plan: Plan) -> float:
+    return plan.input.cval if plan.input.mode == "constant" else 0
+
+
+def _declines(kernel: Kernel, plan: Plan) -> Found:
+    return kernel.declines | Found.NAN if plan.input.omit_nan else kernel.declines

@@ -9,7 +9,7 @@ from .._core.types import Array, DType, Shape
 from .backend import Backend, get_backend
 from .checks import format_shape
 from .filter_input import FilterInput
-from .regions import Region, full_slices, region_shape
+from .regions import Region, full_slices, intersection, region_shape
 from .source import Source
 
 # A block that a few passes run over. It stays in the last-level cache, and is large
@@ -138,6 +138,11 @@ class Plan:
         """The part of the source that the result lies on."""
         is_cropped = self.input.mode == "crop"
         return self.interior if is_cropped else full_slices(self.input.shape)
+
+    def computed(self, region: Region) -> Region:
+        """The part of `region` that the border rule has computed."""
+        skips_border = self.input.mode in ("keep", "fill", "crop")
+        return intersection(region, self.interior) if skips_border else region
 
     @property
     def shape(self) -> Shape:

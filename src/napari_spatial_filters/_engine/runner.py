@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,9 +16,9 @@ from .blas import serial_blas
 from .borders import fetch, read_block
 from .control import for_each, map_with_progress, subtask
 from .plan import Block, Plan
-from .regions import Region, intersection, region_shape, relative, replace_slice, split
+from .regions import Region, region_shape, relative, replace_slice, split
 from .source import Source, View, is_lazy, read
-from .tiles import kernel_tile_shape, slab_shape, tile_shape
+from .tiles import kernel_tiles, slab_shape, tile_shape
 
 T = TypeVar("T")
 
@@ -30,10 +31,13 @@ def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Ar
     """
     results = [np.empty(region_shape(region), output.dtype) for output in plan.outputs]
     kernel = fused.kernel_of(plan)
+    source = plan.source if source is None else source
+    in_place = fused.InPlace(kernel, plan, source, region, results)
 
     def work(source: Source, tile: Region) -> None:
-        outs = [out[relative(tile, region)] for out in results]
-        _compute_tile(plan, kernel, source, tile, outs)
+        if in_place(tile) is None:
+            outs = [out[relative(tile, region)] for out in results]
+            _compute_tile(plan, kernel, source, tile, outs)
 
     if kernel is None:
         plan = fused.assisted(plan)
@@ -66,10 +70,12 @@ def scan(
         with lock:
             total = combine(total, summary)
 
-    def work(source: Source, tile: Region) -> None:
+    def work(in_place: fused.InPlace, source: Source, tile: Region) -> None:
         if kernel is None:
             add(summarize(read_block(plan, source, tile)))
-        elif (summary := fused.measure(kernel, plan, source, tile)) is not None:
+        elif (
+            summary := fused.measure(kernel, plan, source, tile, in_place)
+        ) is not None:
             add(summary)
         else:
             for part in split(tile, tile_shape(plan, tile)):
@@ -81,8 +87,10 @@ def scan(
                 region[axis].start, min(region[axis].stop, inp.colour_count)
             )
             region = replace_slice(region, axis, colours)
+        region = plan.computed(region)
+        in_place = fused.InPlace(kernel, plan, plan.source, region, [])
         with subtask(index, len(regions)):
-            _for_each_tile(plan, kernel, _computed_region(plan, region), None, work)
+            _for_each_tile(plan, kernel, region, plan.source, partial(work, in_place))
     return total
 
 
@@ -90,10 +98,9 @@ def _for_each_tile(
     plan: Plan,
     kernel: Kernel | None,
     region: Region,
-    source: Source | None,
+    source: Source,
     work: Callable[[Source, Region], None],
 ) -> None:
-    source = plan.source if source is None else source
     if 0 in region_shape(region):
         return
     if is_lazy(source):
@@ -103,20 +110,15 @@ def _for_each_tile(
             slabs,
         )
         return
-    shape = (
-        kernel_tile_shape(plan, region, kernel) if kernel else tile_shape(plan, region)
-    )
-    with nullcontext() if kernel else _blas_for(plan):
-        for_each(list(split(region, shape)), lambda tile: work(source, tile))
+    if kernel:
+        for_each(kernel_tiles(plan, region, kernel), partial(work, source))
+        return
+    with _blas_for(plan):
+        for_each(list(split(region, tile_shape(plan, region))), partial(work, source))
 
 
 def _blas_for(plan: Plan) -> AbstractContextManager[None]:
     return serial_blas() if plan.uses_blas else nullcontext()
-
-
-def _computed_region(plan: Plan, region: Region) -> Region:
-    skips_border = plan.input.mode in ("keep", "fill", "crop")
-    return intersection(region, plan.interior) if skips_border else region
 
 
 def _stage_input(plan: Plan, source: Source) -> Source:
@@ -143,7 +145,7 @@ def _selection(plan: Plan, source: Source, tile: Region) -> Array | None:
 def _compute_tile(
     plan: Plan, kernel: Kernel | None, source: Source, tile: Region, outs: list[Array]
 ) -> None:
-    inp, inner = plan.input, _computed_region(plan, tile)
+    inp, inner = plan.input, plan.computed(tile)
     pixels, selected = _stage_input(plan, source), _selection(plan, source, tile)
     if inner != tile:
         for out, output in zip(outs, plan.outputs, strict=True):

@@ -10,7 +10,7 @@ from .._compiled import MOST_CYCLES, MOST_LANES, Kernel
 from .._core.types import Shape
 from .control import get_threads
 from .plan import Plan
-from .regions import Region, region_shape
+from .regions import Region, region_shape, split
 from .source import Source, as_view, chunk_shape, is_dask
 
 # Rows are copied as a whole, so tiles are cut this much wider than high.
@@ -22,10 +22,10 @@ _SLAB_SAMPLES, _MOST_SLAB_BYTES = 1 << 22, 1 << 26
 # Slabs grow only while there are enough of them to keep every core busy.
 _FEWEST_SLABS = 32
 _LONGEST_CHUNK_SIDE = 2048
-# A kernel's tile outweighs the Python around it.
-_FEWEST_CYCLES = 1 << 19
+# In processor cycles: starting a thread, a tile's Python, and reading a halo's sample.
+_THREAD_CYCLES, _TILE_CYCLES, _HALO_CYCLES = 1 << 20, 1 << 17, 1.5
 # Limits on the copies that a tile may need, and on a kernel's scratch lines.
-_MOST_SAMPLES, _LINE_BYTES = 1 << 21, 1 << 22
+_MOST_SAMPLES, _LINE_BYTES = 1 << 22, 1 << 22
 _NARROWEST, _WIDEST = 512, 1 << 15
 
 
@@ -55,33 +55,54 @@ def tile_shape(plan: Plan, region: Region) -> Shape:
     return tuple(shape)
 
 
-def kernel_tile_shape(plan: Plan, region: Region, kernel: Kernel) -> Shape:
-    """A kernel streams rows through the cache, so its tiles are few and wide."""
-    shape, (*_, last) = list(region_shape(region)), plan.input.axes
-    halos, threads = [2 * halo for halo in plan.depth], get_threads()
-    fitting = min(_LINE_BYTES // (kernel.lines * kernel.code.work.itemsize), _WIDEST)
-    while shape[last] > max(fitting, 2 * halos[last], _NARROWEST):
-        shape[last] = -(-shape[last] // 2)
-    # Spare tiles make up for a thread that starts late, unless halos make them dear.
-    share = math.prod(region_shape(region)) / threads
-    least = _FEWEST_CYCLES / kernel.cycles
-    most = min(max(share, least), MOST_CYCLES / kernel.cycles)
-    spare = max(share / min(threads**2, 4), 16 * least)
+def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> list[Region]:
+    """A kernel streams rows through the cache, so its tiles are few and wide.
+
+    The last ones are ever smaller, so that the threads end together.
+    """
+    shape, axes = list(region_shape(region)), plan.input.axes
+    halos, last = [2 * halo for halo in plan.depth], axes[-1]
+    grains = dict(zip(reversed(axes), reversed(kernel.grain), strict=False))
+    whole = _interleaved_axis(plan)
+
+    def halve(axis: int) -> None:
+        grain = grains.get(axis, 1)
+        grain = grain if shape[axis] > grain else 1
+        shape[axis] = -(-shape[axis] // (2 * grain)) * grain
 
     def gain(axis: int) -> float:
-        if axis not in plan.input.axes and axis != _interleaved_axis(plan):
-            return math.inf if shape[axis] > 1 else 0
-        overhead = 8 * MOST_LANES if axis == last else 8
-        return (shape[axis] - 1) / (halos[axis] + overhead)
+        if shape[axis] <= grains.get(axis, 1):
+            return (shape[axis] - 1) / _MOST_SAMPLES
+        if axis not in axes and axis != whole:
+            return math.inf
+        return shape[axis] / (halos[axis] + (8 * MOST_LANES if axis == last else 8))
 
+    fitting = min(_LINE_BYTES // (kernel.lines * kernel.code.work.itemsize), _WIDEST)
+    while shape[last] > max(fitting, 2 * halos[last], _NARROWEST):
+        halve(last)
+    cycles = math.prod(region_shape(region)) * kernel.cycles
+    threads = max(1, min(get_threads(), int(cycles / _THREAD_CYCLES / 2)))
+    most = min(cycles / threads * 1.25, MOST_CYCLES) / kernel.cycles
     while (pixels := math.prod(shape)) > 1:
-        axis = max(range(len(shape)), key=gain)
-        held = pixels * max(1, MOST_LANES / shape[last])
-        is_cheap = pixels > spare and gain(axis) > 8
-        if pixels <= most and held <= _MOST_SAMPLES and not is_cheap:
+        if (
+            pixels <= most
+            and pixels * max(1, MOST_LANES / shape[last]) <= _MOST_SAMPLES
+        ):
             break
-        shape[axis] = -(-shape[axis] // 2)
-    return tuple(shape)
+        halve(max(range(len(shape)), key=gain))
+    tiles = list(split(region, tuple(shape)))
+
+    while threads > 1 and gain(axis := max(range(len(shape)), key=gain)) > 1:
+        pixels = math.prod(shape)
+        extra = _TILE_CYCLES + _HALO_CYCLES * pixels / shape[axis] * halos[axis]
+        # On average, halving saves an eighth of a tile's time in waiting.
+        if pixels * kernel.cycles < 8 * extra:
+            break
+        halve(axis)
+        tiles[-threads:] = [
+            half for tile in tiles[-threads:] for half in split(tile, tuple(shape))
+        ]
+    return tiles
 
 
 def _interleaved_axis(plan: Plan) -> int | None:

@@ -38,7 +38,7 @@ def _gradient(inp: FilterInput, spacing: Any, dtype: DType) -> tuple[Gradient, D
         raise ValueError("mode='keep' has no meaning for Sobel; use 'fill' or 'crop'")
     if spacing is not None:
         listed = checks.per_axis("spacing", spacing, inp.ndim)
-        spacing = [checks.positive("spacing", size) for size in listed]
+        spacing = tuple(checks.positive("spacing", size) for size in listed)
     # float32 is exact for 16-bit integers, and nearly so for its own differences.
     source = inp.padded_dtype
     is_narrow = exact_float(source) == exact_float(dtype) == FLOAT32

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from .._core import mean as means
 from .._core.flatness import rounding_keeps_flat
-from .._core.linear import Weights
 from .._core.median.select import RankFilter
 from .._core.operations import Correlation, Mean, Rank
 from .._core.types import FLOAT32, DType, exact_float, wide_float
@@ -18,7 +17,7 @@ from .._engine import checks
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import TILE_BYTES, Output, Plan, halo_of
 from .declaration import Hint, Sigma, Size, declare
-from .windows import Footprint, gaussian_factors, window_input
+from .windows import Footprint, gaussian_kernel, window_input
 
 MeanMethod = Literal["auto", "direct", "running", "lookup"]
 MedianMethod = Literal["auto", "histogram", "quick", "selection", "bubble"]
@@ -144,12 +143,11 @@ def gaussian(
     array([ 0,  5, 24, 40, 24,  5,  0])
     """
     inp = FilterInput.of(image, sigma, size, **common)
-    factors = gaussian_factors(sigma, size, truncate, sampling, inp.ndim)
-    weights = Weights.separable(factors)
+    weights = gaussian_kernel(sigma, size, truncate, sampling, inp.ndim)
     source, dtype = inp.padded_dtype, inp.same_dtype
     # float32 is twice as fast, and leaves 8 guard bits for 16-bit images.
     is_narrow = exact_float(source) == exact_float(dtype) == FLOAT32
-    underflows = prod(factor.min() for factor in factors) < 1e-20
+    underflows = prod(float(factor[0]) for factor in weights.factors or ()) < 1e-20
     work = FLOAT32 if is_narrow and not underflows else wide_float(source)
     is_long_integer = source.kind in "iu" and source.itemsize == 8
     # A wide halo costs more than leaving the cache does.

@@ -1,12 +1,14 @@
 """From a filter's size, footprint or sigma to its window."""
 
+from functools import lru_cache
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.gaussian import gaussian_weights
-from .._core.types import Array
+from .._core.linear import Weights
+from .._core.types import Array, Shape
 from .._core.window import Window
 from .._engine import checks
 from .._engine.checks import format_shape
@@ -21,7 +23,8 @@ Footprint = Annotated[FootprintName | ArrayLike, Hint("footprint")]
 def centred(array: Array, *, flip: bool = False) -> tuple[Array, Halo]:
     """Pad even sides with zeros, so that the middle is where SciPy has the centre."""
     halo = tuple((n // 2, (n - 1) // 2) for n in array.shape)
-    array = np.pad(array, [(0, before - after) for before, after in halo])
+    if not array.size % 2:
+        array = np.pad(array, [(0, before - after) for before, after in halo])
     if flip:
         return np.flip(array), tuple((after, before) for before, after in halo)
     return array, halo
@@ -56,7 +59,7 @@ def window_input(
         shape = checks.sizes(size, inp.ndim)
         checks.window_limit("size", shape, most)
         if footprint == "box":
-            return inp, Window(shape), halo_of(shape), format_shape(shape)
+            return inp, Window.box(shape), halo_of(shape), format_shape(shape)
         is_imagej = footprint == "imagej"
         text = f"{'ImageJ circle' if is_imagej else 'disk'} {format_shape(shape)}"
         return inp, Window.disk(shape, imagej=is_imagej), halo_of(shape), text
@@ -71,9 +74,9 @@ def window_input(
     return inp, Window.of(padded), halo, f"footprint {format_shape(mask.shape)}"
 
 
-def gaussian_factors(
+def gaussian_kernel(
     sigma: Any, size: Any, truncate: float, sampling: str, ndim: int
-) -> list[Array]:
+) -> Weights:
     checks.choice("sampling", sampling, ("point", "integrated"))
     truncate = checks.positive("truncate", truncate)
     sigmas = [
@@ -84,7 +87,12 @@ def gaussian_factors(
     else:
         shape = checks.sizes(size, ndim)
     checks.window_limit(f"sigma {sigma}" if size is None else "size", shape)
-    return [
-        gaussian_weights(s, n // 2 if s else 0, sampling)
-        for s, n in zip(sigmas, shape, strict=True)
-    ]
+    return _gaussian_kernel(tuple(sigmas), shape, sampling)
+
+
+@lru_cache(maxsize=16)
+def _gaussian_kernel(sigmas: tuple[float, ...], shape: Shape, sampling: str) -> Weights:
+    sides = zip(sigmas, shape, strict=True)
+    return Weights.separable(
+        [gaussian_weights(s, n // 2 if s else 0, sampling) for s, n in sides]
+    )

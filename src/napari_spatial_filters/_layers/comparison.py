@@ -12,7 +12,7 @@ from .._core.types import Array
 from .._engine.control import subtask
 from .._engine.filter_input import MODES
 from .._engine.source import Source, read
-from .._filters.windows import gaussian_factors
+from .._filters.windows import gaussian_kernel
 from .._recipes.step import Step
 from .display import display_kwargs, make_layer
 from .geometry import Viewport
@@ -51,7 +51,8 @@ def matched_sigma(size: int) -> float:
 def alternative(kind: str, size: int, sigma: float | None = None) -> Alternative:
     """`sigma` defaults to the one that matches `size`."""
     sigma = matched_sigma(size) if sigma is None else sigma
-    box, (bell,) = np.full(size, 1 / size), gaussian_factors(sigma, None, 3, "point", 1)
+    box = np.full(size, 1 / size)
+    bell = gaussian_kernel(sigma, None, 3, "point", 1).values()
     mean, gaussian = (
         Step.of("mean", {"size": size}),
         Step.of("gaussian", {"sigma": sigma}),

@@ -26,7 +26,7 @@ from ..simd import (
     where,
 )
 from ..tile import CACHE_LINE, Tile
-from .sums import Rows, declined, list_ring, new_rows
+from .sums import Rows, after, declined, list_ring, new_rows
 
 # A column of one band of rows is the real part, and one of the next the imaginary.
 _RADIX, _POINTS = 8, 64
@@ -53,10 +53,15 @@ def by_transform(weights: Array, source: DType) -> Kernel:
         lines=rows + height - 1,
         cycles=4 + _POINTS * (width + 14) / 2 / rows,
         workspace=2 * _POINTS * (1 + _PITCH + 8) + CACHE_LINE,
+        grain=(rows, 1),
         numbers=np.concatenate([[margin], tables, weights.ravel()]),
         is_exact=False,
         declines=declined(weights),
     )
+
+
+def _from_column(rows: Rows, x: Value) -> Rows:
+    return lambda y: rows(y) + x
 
 
 def _times(z: Complex, cos: Value | float, sin: Value | float) -> Complex:
@@ -182,7 +187,7 @@ class _Strip:
             )
             out[x] = high
             with when((low != high).any(), rarely=True):
-                out[x] = self._direct.sums(lambda dy, x=x: rows(y + dy) + x)
+                out[x] = self._direct.sums(_from_column(after(rows, y), x))
 
 
 class _Direct:
@@ -232,10 +237,7 @@ def _correlate(tile: Tile) -> None:
         lines = list_ring(tile, top, ring)
         for left in loop(0, tile.width, columns):
             left = minimum(left, tile.width - columns)
-
-            def rows(y: Value, left: Value = left) -> Pointer:
-                return lines(y) + left
-
+            rows = _from_column(lines, left)
             margin = strip.forward(rows, columns)
             strip.multiply(columns)
             strip.back(columns)

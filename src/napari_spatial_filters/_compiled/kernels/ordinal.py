@@ -15,7 +15,8 @@ from ..._core.interrupt import checkpoint
 from ..._core.median.order import sort_order
 from ..._core.types import Array, DType
 from ..._core.window import Window
-from ..kernel import MOST_CYCLES, Code, Kernel, Lookup, three_sides
+from ..call import Lookup, run
+from ..kernel import MOST_CYCLES, Code, Kernel, three_sides
 from ..simd import (
     INDEX,
     Value,
@@ -77,6 +78,7 @@ def by_sorting(window: Window, rank: int | None, source: DType) -> Kernel:
         lines=rows * depth,
         cycles=scanning + 4 * source.itemsize * overlap + len(entering) / 4,
         workspace=workspace_for(rows * depth, columns),
+        grain=(header.rows, columns - width + 1),
         integers=np.concatenate([header, whole, entering, leaving, mask.ravel()]),
     )
 
@@ -122,7 +124,7 @@ def select(keys: Array, window: Window, rank: Array | int) -> Array:
         checkpoint()
         part = values[:, start : start + step + halo] if window.ndim > 1 else values
         outs = [found[:, start:], ranks[:, start:]]
-        kernel(part, [Lookup.identity(part.shape[1]), *lookups], outs)
+        run(kernel, part, [Lookup.identity(part.shape[1]), *lookups], outs)
     found = found[..., :width]
     return found.astype(keys.dtype) if order is None else keys.take(order.take(found))
 

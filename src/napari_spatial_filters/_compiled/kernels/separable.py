@@ -45,6 +45,7 @@ def correlation(
         lines=height + 2 * step + depth,
         cycles=1 + (3 * depth + height + width) * work.itemsize / 56,
         workspace=(height + step + 1) * (1 + _STRIP_WORDS),
+        grain=(step, 1),
         # Three odd lengths and a zero fill whole float64 slots in either work type.
         numbers=np.concatenate([*factors, [0]]).astype(work).view(FLOAT64),
         is_exact=False,

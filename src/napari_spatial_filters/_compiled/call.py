@@ -1,0 +1,149 @@
+"""Calls a kernel's machine code on arrays."""
+
+from array import array
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import product
+from operator import mul
+
+import numpy as np
+
+from .._core.types import Array
+from .kernel import Kernel
+from .tile import CACHE_LINE, MOST_LANES
+
+
+class Lookup:
+    """The source's index for each place along one axis of a padded tile."""
+
+    def __init__(self, indices: Array, run: tuple[int, int]) -> None:
+        """-1 stands for cval. Within `run` the indices count up one by one."""
+        self.indices = np.ascontiguousarray(indices, np.int64)
+        self.address, self.run = _address(self.indices), run
+
+    @staticmethod
+    @lru_cache(maxsize=64)
+    def identity(size: int) -> "Lookup":
+        return Lookup(np.arange(size), (0, size))
+
+
+class Call:
+    """A kernel bound to arrays of (*planes, *filtered axes), to run on tiles of them.
+
+    All that tiles share is worked out once, since threads take turns at Python.
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        source: Array,
+        outs: Sequence[Array],
+        start: Sequence[int],
+        ndim: int,
+        cval: float = 0,
+    ) -> None:
+        """`start` is where the outputs, and the source's planes, lie in the image.
+
+        The source must have a `step_of`, and the outputs be `is_writable`.
+        """
+        step = step_of(source)
+        assert step
+        self.kernel, self._function = kernel, kernel.compile(step)
+        self._arrays, self._planes = (source, *outs), source.ndim - ndim
+        self._absent = [Lookup.identity(1)] * (3 - ndim)
+        # Of each array: the address of the image's first pixel, how that moves with a
+        # tile's start, and its strides in z and y. Lookups place the source's rows.
+        self._places = []
+        for at, values in enumerate(self._arrays):
+            moves = values.strides if at else values.strides[: self._planes]
+            rows = (0, 0, *values.strides[self._planes : -1])[-2:]
+            first = _address(values) - sum(map(mul, start, moves))
+            self._places.append((first, moves, rows))
+        self._head = array("d", (0, 0, cval, kernel.largest)).tobytes()
+        self._tables = tuple(map(_address, kernel.tables))
+
+    def __call__(
+        self, tile: Sequence[slice], lookups: Sequence[Lookup]
+    ) -> tuple[int, float]:
+        """Returns what the kernel has `Found` in the tile, and what it measured."""
+        kernel, count = self.kernel, self._planes
+        z, y, x = *self._absent, *lookups
+        starts = [[part.start] for part in tile]
+        shape = [part.stop - part.start for part in tile]
+        # The machine code goes along the longest axis of planes, and Python the others.
+        planes = max(shape[:count], default=1)
+        along = shape.index(planes) if count else None
+        for axis in range(count):
+            if axis != along:
+                starts[axis] = list(range(tile[axis].start, tile[axis].stop))
+
+        width = len(x.indices) + MOST_LANES
+        # An odd pitch spreads a column of lines over all the sets of the cache.
+        pitch = CACHE_LINE * (-(-width * kernel.code.work.itemsize // CACHE_LINE) | 1)
+        listed = 8 * width + 8 * kernel.workspace
+        scratch = _scratch(listed + kernel.lines * pitch + CACHE_LINE)
+        spare = _address(scratch)
+        lines = spare + listed + -(spare + listed) % CACHE_LINE
+
+        # As `Arguments` lists them. The kernel adds to the first two at every call.
+        slots = array("q", self._head)
+        slots.extend((z.address, y.address, x.address, *x.run))
+        slots.append(tile[-2].start if len(lookups) > 1 else 0)
+        slots.extend((planes, *(1, 1, *shape[count:])[-3:], *kernel.window))
+        slots.extend((spare, spare + 8 * width, lines, pitch, *self._tables))
+        shared = len(slots)
+        for start in product(*starts):
+            del slots[shared:]
+            for first, moves, rows in self._places:
+                address = first + sum(map(mul, start, moves))
+                slots.extend((address, 0 if along is None else moves[along], *rows))
+            self._function(slots.buffer_info()[0])
+        return slots[0], array("d", slots[1:2].tobytes())[0]
+
+
+def run(
+    kernel: Kernel,
+    source: Array,
+    lookups: Sequence[Lookup],
+    outs: Sequence[Array],
+    tile: Sequence[slice] | None = None,
+    cval: float = 0,
+) -> tuple[int, float]:
+    """One `Call`, for outputs of any layout. `tile` is where they lie in the image."""
+    if tile is None:
+        sides = zip(lookups, kernel.window[-len(lookups) :], strict=True)
+        rows = (len(axis.indices) - side + 1 for axis, side in sides)
+        tile = [slice(0, side) for side in (*source.shape[: -len(lookups)], *rows)]
+    targets = [out if is_writable(out) else _stand_in(out) for out in outs]
+    start = [part.start for part in tile]
+    result = Call(kernel, source, targets, start, len(lookups), cval)(tile, lookups)
+    for out, target in zip(outs, targets, strict=True):
+        if target is not out:
+            out[...] = target
+    return result
+
+
+def step_of(values: Array, axis: int = -1) -> int | None:
+    """The distance of a row's samples, if they lie close enough to be read in place."""
+    if values.shape[axis] == 1:
+        return 1
+    step, rest = divmod(values.strides[axis], values.itemsize)
+    return step if 1 <= step <= 4 and not rest else None
+
+
+def is_writable(out: Array) -> bool:
+    """Whether whole vectors can be stored in its rows."""
+    return out.strides[-1] == out.itemsize and out.shape[-1] >= MOST_LANES
+
+
+def _stand_in(out: Array) -> Array:
+    *others, width = out.shape
+    return np.empty((*others, max(width, MOST_LANES)), out.dtype)[..., :width]
+
+
+def _scratch(size: int) -> Array:
+    return np.empty(size, np.uint8)
+
+
+def _address(values: Array) -> int:
+    return values.__array_interface__["data"][0]
