@@ -35,7 +35,8 @@ def job(name, *args, ndim=2, **options):
 
 EXACT = [
     *(job("median", size) for size in (3, 5, 15, (1, 9))),
-    job("median", 7, footprint="disk"),
+    *(job("median", size, footprint="disk") for size in (3, 7)),
+    job("median", footprint=[[1, 0, 0, 0, 1], [0, 0, 0, 0, 0], [0, 1, 0, 0, 0]]),
     job("median", 17, footprint="disk"),
     job("median", (13, 19), footprint="disk"),
     job("median", footprint=RAGGED),

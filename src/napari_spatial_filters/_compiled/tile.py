@@ -101,7 +101,7 @@ class Tile:
     ) -> None:
         count = len(Arguments._fields)
         self._given = given = Arguments(*(slots[at] for at in range(count)))
-        self._step = step
+        self._step, self._is_plain = step, step == 1 and source == work
         self._slots, self._places = slots, slots + count
         self.source_type, self.work_type, self.output_types = source, work, outputs
         self.top, self.height, self.width = given.top, given.height, given.width
@@ -168,8 +168,13 @@ class Tile:
         y: Index,
         line: Pointer,
         convert: Callable[[Value], Value] | None = None,
-    ) -> None:
-        """Copy a padded row into `line`. Rows beyond the ends repeat them."""
+        span: int | None = None,
+    ) -> Pointer:
+        """Copy a padded row into `line`. Rows beyond the ends repeat them.
+
+        A kernel that loads `span` samples at a time can leave the middle of the row
+        where it lies, and is given that place. It then loads through `either`.
+        """
         given, dtype, step = self._given, self.source_type, self._step
         z_index = Pointer.at(given.z_indices, INDEX)[self._z + dz]
         y_index = Pointer.at(given.y_indices, INDEX)[
@@ -201,11 +206,14 @@ class Tile:
         copy, vector_marks = copier(lanes)
         run = row + (x_indices[start] - start) * step
         self._ahead.value = (run + start * step).address + source.y_stride
-        for x in loop(start, stop, lanes):
+        ends = -(-span // lanes) * lanes if span and self._is_plain else None
+        gap = 0 if ends is None else maximum(stop - start - 2 * ends, 0)
+        for x in loop(start, stop - gap, lanes):
+            x = x if ends is None else where(x < start + ends, x, x + gap)
             x = minimum(x, stop - lanes)
             # Nothing after the last sample is read, since the array may end there.
-            span = (lanes - 1) * step + 1
-            copy(x, run[x * step, span].take(range(0, span, step)))
+            length = (lanes - 1) * step + 1
+            copy(x, run[x * step, length].take(range(0, length, step)))
 
         copy, scalar_marks = copier(1)
         for x in loop(0, self.padded_width - (stop - start)):
@@ -218,6 +226,16 @@ class Tile:
         if dtype.kind == "f":
             for found, many, one in zip(Found, vector_marks, scalar_marks, strict=True):
                 self.report(found, ((many.value | one.value) < 0).any())
+        return Pointer.at(where(is_short, line.address, run.address), dtype)
+
+    def either(self, middle: Pointer, line: Pointer, x: Value, span: int) -> Pointer:
+        """Where the `span` samples from `x` on are, of a row that `read` has split."""
+        if not self._is_plain:
+            return line + x
+        is_middle = (x >= self._given.run_start) & (x + span <= self._given.run_stop)
+        return (
+            Pointer.at(where(is_middle, middle.address, line.address), line.dtype) + x
+        )
 
 
 def rounded(values: Value, dtype: DType) -> Value:

@@ -23,7 +23,7 @@ _SLAB_SAMPLES, _MOST_SLAB_BYTES = 1 << 22, 1 << 26
 _FEWEST_SLABS = 32
 _LONGEST_CHUNK_SIDE = 2048
 # In processor cycles: starting a thread, a tile's Python, and reading a halo's sample.
-_THREAD_CYCLES, _TILE_CYCLES, _HALO_CYCLES = 1 << 20, 1 << 17, 1.5
+_THREAD_CYCLES, _TILE_CYCLES, _HALO_CYCLES = 1 << 20, 1 << 19, 3
 # Limits on the copies that a tile may need, and on a kernel's scratch lines.
 _MOST_SAMPLES, _LINE_BYTES = 1 << 22, 1 << 22
 _NARROWEST, _WIDEST = 512, 1 << 15
@@ -111,7 +111,8 @@ def _interleaved_axis(plan: Plan) -> int | None:
     if not isinstance(source, np.ndarray):
         return plan.input.channel_axis
     sides = zip(source.shape, source.strides, strict=True)
-    axis = int(np.argmin([abs(step) if n > 1 else math.inf for n, step in sides]))
+    steps = [abs(step) if n > 1 else math.inf for n, step in sides]
+    axis = steps.index(min(steps))
     return None if axis in plan.input.axes else axis
 
 

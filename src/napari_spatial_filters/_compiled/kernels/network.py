@@ -1,6 +1,7 @@
 """Medians and other ranks of small windows, by the selection networks of `_core`."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from itertools import accumulate
 
 import numpy as np
@@ -9,17 +10,15 @@ from ..._core.median.network_design import RADIX, SelectionNetwork, design
 from ..._core.types import DType, Shape
 from ..._core.window import Window
 from ..kernel import Code, Kernel, three_sides
-from ..simd import (
-    Pointer,
-    Value,
-    Variable,
-    loop,
-    maximum,
-    minimum,
-)
+from ..simd import Pointer, Value, Variable, loop, maximum, minimum
 from ..tile import Tile, from_keys, key_type, to_keys
+from .sums import new_rows
 
 _MOST_SAMPLES, _MOST_STEPS = 150, 2000
+_PICKS: dict[np.ufunc, Callable[[Value, Value], Value]] = {
+    np.minimum: minimum,
+    np.maximum: maximum,
+}
 
 # An array of the network, at an offset in z and in x.
 Node = tuple[int, int, int]
@@ -80,10 +79,15 @@ def by_network(window: Window, rank: int, source: DType) -> Kernel | None:
     schedule = _schedule(*options)
     if len(schedule.steps) > _MOST_STEPS:
         return None
+    # Storing a small network's steps would take longer than repeating them.
+    repeats = window.count <= 9 and sides[0] == 1 and sides[1] <= 3 and sides[2] <= 9
+    ring = schedule.period + sides[1] - 1
+    delayed = sides[0] * schedule.period + sum(schedule.delays.values())
     return Kernel(
-        Code(_network, source, work, (source,), options),
+        Code(_repeating if repeats else _network, source, work, (source,), options),
         sides,
-        lines=sides[0] * schedule.period + sum(schedule.delays.values()),
+        lines=ring if repeats else delayed,
+        workspace=ring,
         cycles=0.2 + len(schedule.steps) / schedule.period * work.itemsize / 24,
     )
 
@@ -94,6 +98,39 @@ def _schedule(sides: Shape, mask: bytes, rank: int) -> Schedule:
     # A longer period needs fewer steps per pixel, but more to compile.
     period = 1 if sides[1] == 1 else 4 if sides[1] > 3 and samples.sum() < 100 else 2
     return Schedule(design(samples, rank, 1, period))
+
+
+def _repeating(tile: Tile, sides: Shape, mask: bytes, rank: int) -> None:
+    schedule = _schedule(sides, mask, rank)
+    period, span = schedule.period, tile.lanes + sides[2] - 1
+    ring = period + sides[1] - 1
+    for top in loop(0, tile.height, period):
+        for y in new_rows(top, ring, period):
+            middle = tile.read(0, y, tile.line(y % ring), to_keys, span)
+            tile.workspace[y % ring] = middle.address
+        places = [(top + y) % ring for y in range(ring)]
+        parts = [(tile.listed(at), tile.line(at)) for at in places]
+        outs = [tile.output(top + phase) for phase in range(period)]
+        for x in tile.columns(tile.lanes, period):
+            rows = [tile.either(middle, line, x, span) for middle, line in parts]
+            for out, keys in zip(
+                outs, _select(schedule, rows, tile.lanes), strict=True
+            ):
+                out[x] = from_keys(keys, out.dtype)
+
+
+def _select(schedule: Schedule, rows: list[Pointer], lanes: int) -> list[Value]:
+    """One period's results from all the rows of their windows, with no delay line."""
+
+    @cache
+    def get(node: Node, age: int) -> Value:
+        if node not in schedule.steps:
+            array, _, dx = node
+            return rows[(schedule.lag - age) * schedule.period + array][dx, lanes]
+        op, inputs = schedule.steps[node]
+        return _PICKS[op](*(get(each, age + older) for each, older in inputs))
+
+    return [get(*each) for each in schedule.outputs]
 
 
 def _network(tile: Tile, sides: Shape, mask: bytes, rank: int) -> None:
@@ -136,8 +173,7 @@ def _move(
     # In the order of their design, few values are alive at a time.
     for node in sorted(schedule.steps):
         op, inputs = schedule.steps[node]
-        pick = minimum if op is np.minimum else maximum
-        values[node, 0] = pick(*(get(*each) for each in inputs))
+        values[node, 0] = _PICKS[op](*(get(*each) for each in inputs))
     results = [get(*each) for each in schedule.outputs]
     for node, delay in schedule.delays.items():
         for age in reversed(range(delay)):

@@ -158,13 +158,13 @@ class _Reduction:
     def read(self, y: Value, line: Pointer, depth: Index, spare: Pointer) -> None:
         """Row `y`, combined over the window's depth."""
         if isinstance(depth, int) and depth == 1:
-            return self.tile.read(0, y, line, self.enter)
+            self.tile.read(0, y, line, self.enter)
+            return
         for dz in loop(0, depth):
             target = Pointer.at(where(dz > 0, spare.address, line.address), line.dtype)
             self.tile.read(dz, y, target, self.enter)
             with when(dz > 0):
                 self.merge(line, line, spare)
-        return None
 
     def build_runs(self, first: Index, radix: int) -> None:
         """Fill the lines after `first` with ever longer runs of its samples."""
