@@ -6,10 +6,21 @@ import numpy as np
 
 from ..._core.types import FLOAT64, Array, DType
 from ..kernel import Code, Kernel, three_sides
-from ..simd import Index, Pointer, Value, Variable, constant, loop, minimum, when, where
+from ..simd import (
+    Index,
+    Pointer,
+    Value,
+    Variable,
+    constant,
+    loop,
+    minimum,
+    when,
+    where,
+)
 from ..tile import CACHE_LINE, Tile, rounded
 from .sums import (
     BAND,
+    WIDE,
     Rows,
     Sums,
     after,
@@ -17,12 +28,13 @@ from .sums import (
     lanes_for,
     list_ring,
     new_rows,
+    row_sums,
 )
 
 # Up to this side, loops over the weights are written out.
 _MOST_UNROLLED = 7
-# From these sides, a row's vectors share their loads, and a ring outgrows the cache.
-_WIDE, _TALL = 128, 48
+# From this height, a ring outgrows the cache.
+_TALL = 48
 # The output rows that are done on each way through a tall ring.
 _TALL_STEP = 16 * BAND
 # Four of the longest registers.
@@ -37,7 +49,7 @@ def correlation(
     if depth == 1:
         factors[:2] = np.ones(1), factors[0] * factors[1]
     known = (side if side <= _MOST_UNROLLED else None for side in (height, width))
-    options = depth > 1, *known, height >= _TALL, width >= _WIDE, keeps_flat
+    options = depth > 1, *known, height >= _TALL, keeps_flat
     step = _TALL_STEP if height >= _TALL else BAND
     return Kernel(
         Code(_correlate, source, work, (out,), options),
@@ -62,8 +74,8 @@ def _keep_flat(sums: Value, rows: Rows, x: Value, count: Index) -> Value:
     ulps = abs(sums.view(word) - centre.view(word))
     most = constant(count + 2).astype(f"u{size}")
     with when(((ulps - 1).view(most.dtype) < most).any(), rarely=True):
-        differences = Variable(constant(0, word, lanes))
-        for y in loop(0, count):
+        differences = Variable(rows(0)[x, lanes].view(word) ^ centre.view(word))
+        for y in loop(1, where((differences.value == 0).any(), count, 0)):
             differences.value |= rows(y)[x, lanes].view(word) ^ centre.view(word)
         total.value = where(differences.value == 0, centre, sums)
     return total.value
@@ -84,7 +96,6 @@ def _correlate(
     known_height: int | None,
     known_width: int | None,
     is_tall: bool,
-    is_wide: bool,
     keeps_flat: bool,
 ) -> None:
     depth = tile.window[0]
@@ -121,18 +132,15 @@ def _correlate(
                     )
 
     def across(line: Pointer, out: Pointer) -> None:
-        pieces = BAND if is_wide else 1
-        lanes = lanes_for(tile, pieces)
-        for x in tile.columns(pieces * lanes):
-            # Cut into pieces, a long row is the rows of a 2-D correlation.
-            shape = (width // lanes, constant(lanes)) if is_wide else (1, width)
-            row_sums = Sums(tile, pieces).add(
-                lambda y: line + y * lanes, x, x_weights, shape
-            )
-            if is_wide:
-                row_sums.add_rest(line + x, x_weights, width // lanes * lanes, width)
-            for at, sums in enumerate(row_sums):
-                start = x + at * lanes
+        for x in tile.columns(lanes_for(tile, 1) if known_width else WIDE * tile.lanes):
+            if known_width:
+                parts = list(
+                    Sums(tile, 1).add(lambda y: line, x, x_weights, (1, width))
+                )
+            else:
+                parts = row_sums(tile, line + x, x_weights, width)
+            for at, sums in enumerate(parts):
+                start = x + at * sums.lanes
                 sums = finish(sums, line.__add__, start, width)
                 if out.dtype == np.uint16:  # Here rounding errors come near a half.
                     sums = minimum(sums, 65535)

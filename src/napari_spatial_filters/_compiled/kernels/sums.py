@@ -14,6 +14,8 @@ from ..simd import (
     concatenate,
     constant,
     loop,
+    maximum,
+    minimum,
     multiply_add,
     unrolled,
     where,
@@ -24,6 +26,8 @@ Rows = Callable[[Index], Pointer]
 
 # Output rows that share each load, which is what keeps the multipliers busy.
 BAND = 3
+# With three weights and one load, these sums fill AVX2's sixteen registers.
+WIDE = 12
 
 
 class Sums:
@@ -66,15 +70,34 @@ class Sums:
             add_row(height + y, range(y + 1, band))
         return self
 
-    def add_rest(
-        self, line: Pointer, weights: Pointer, start: Index, stop: Index
-    ) -> None:
-        """Add some weights of a 1-D correlation, with the band's rows end to end."""
-        parts, lanes = [part for row in self._rows for part in row], self._lanes
-        for dx in loop(start, stop):
-            for place, part in enumerate(parts):
-                samples = line[dx + place * lanes, lanes]
-                part.value = multiply_add(samples, weights[dx], part.value)
+
+def row_sums(tile: Tile, line: Pointer, weights: Pointer, width: Index) -> list[Value]:
+    """A 1-D correlation at `WIDE` registers of pixels, in three vectors.
+
+    Weights that lie a register's length apart meet the same loads, three at a time.
+    """
+    lanes = tile.lanes
+    parts = [Variable(constant(0, tile.work_type, lanes)) for _ in range(WIDE)]
+
+    def add(dx: Value, count: int) -> None:
+        factors = [weights[dx + at * lanes] for at in range(count)]
+        for place in range(WIDE + count - 1):
+            samples = (line + dx)[place * lanes, lanes]
+            for back, factor in enumerate(factors):
+                if 0 <= place - back < WIDE:
+                    part = parts[place - back]
+                    part.value = multiply_add(samples, factor, part.value)
+
+    for start in loop(0, width, 3 * lanes):
+        # Near the end, fewer than three weights are left.
+        first = start
+        for count in 3, 2, 1:
+            last = minimum(start + lanes, width - (count - 1) * lanes)
+            for dx in loop(first, last):
+                add(dx, count)
+            first = maximum(first, last)
+    values = [part.value for part in parts]
+    return [concatenate(values[at : at + 4]) for at in range(0, WIDE, 4)]
 
 
 def lanes_for(tile: Tile, band: int) -> int:
