@@ -3,23 +3,25 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 WITH_SCREEN := sh scripts/with-screen.sh
+# pip installs, since it follows the user's own index settings.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 
-.PHONY: demo test check docs pictures benchmark install-check compatibility
+.PHONY: demo test check docs pictures benchmark install-check compatibility screen
 
 demo: $(VENV)/.has-demo
 	$(BIN)/spatial-filters demo
 
-test: $(VENV)/.has-test $(VENV)/.has-interop
+test: $(VENV)/.has-dev screen
 	$(WITH_SCREEN) $(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
-check: $(VENV)/.has-check
+check: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/npe2 validate --imports src/napari_spatial_filters/napari.yaml
 
-docs: $(VENV)/.has-docs
+docs: $(VENV)/.has-dev
 	$(BIN)/mkdocs build --strict
 
 pictures: $(VENV)/.has-demo
@@ -31,21 +33,30 @@ ONLY ?= speed everyday methods scaling denoise quality viewer large tiff_memory
 benchmark: $(VENV)/.has-benchmark
 	for name in $(ONLY); do $(WITH_SCREEN) $(BIN)/python benchmarks/$$name.py || exit; done
 
-install-check: $(VENV)/.has-check
+install-check: $(VENV)/.has-pip screen
 	$(WITH_SCREEN) $(BIN)/python scripts/check_install.py
 
-compatibility: $(BIN)/uv
+compatibility: $(VENV)/.has-pip
+	$(INSTALL) uv
 	UV=$(BIN)/uv $(WITH_SCREEN) sh scripts/compatibility.sh
 
-$(BIN)/uv:
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --upgrade "pip>=25.1" uv
+# Installs what a window needs, once, before parallel jobs would each try to.
+screen:
+	$(WITH_SCREEN) true
 
-# pip installs, since it follows the user's own index settings.
-$(VENV)/.has-demo: pyproject.toml | $(BIN)/uv
-	$(BIN)/python -m pip install --quiet --editable ".[all]"
+$(VENV)/.has-pip:
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --upgrade "pip>=25.1" build
 	touch $@
 
-$(VENV)/.has-%: $(VENV)/.has-demo
-	$(BIN)/python -m pip install --quiet --group $*
+$(VENV)/.has-demo: pyproject.toml $(VENV)/.has-pip
+	$(INSTALL) --editable ".[all]"
+	touch $@
+
+$(VENV)/.has-dev: $(VENV)/.has-demo
+	$(INSTALL) --group test --group interop --group check --group docs
+	touch $@
+
+$(VENV)/.has-benchmark: $(VENV)/.has-demo
+	$(INSTALL) --group benchmark
 	touch $@

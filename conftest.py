@@ -1,5 +1,7 @@
 """Shared by the tests and the docstring examples."""
 
+import gc
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,6 +18,11 @@ settings.register_profile(
 )
 settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=1500)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The collector would go over all that is imported again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -96,11 +96,14 @@ def ours(viewer):
 
 
 @pytest.mark.parametrize("name", WIDGETS)
-def test_opening_and_closing_leaves_nothing(user, viewer, stack, name):
+def test_opening_and_closing_leaves_nothing(user, viewer, stack, name, request):
     source = viewer.add_image(stack)
-    threads, closed = set(threading.enumerate()), []
+    threads, closed, window = set(threading.enumerate()), [], user.canvas().window()
+    request.addfinalizer(lambda: window.setUpdatesEnabled(True))
     # The docks of all filters are one class, so a few of them stand for the rest.
     for turn in range(20 if name in RELEASED else 4):
+        # Drawing takes a third of the time, so only some turns are seen.
+        window.setUpdatesEnabled(turn % 10 == 0)
         widget = user.open(name)
         if name == "Recipe" and not turn:
             widget.editor.adder.value = "mean"
