@@ -116,15 +116,23 @@ def measure(job, dtype, imagej):
     return times
 
 
-def measure_stack(jobs, results, shape):
-    """The time per pixel on a large stack, relative to that on one plane."""
+def measure_stack(jobs, shape):
+    """The time per pixel on a large stack ÷ that on one image, taking turns."""
     stack = np.repeat(photo("uint16", shape[1:])[None], shape[0], axis=0)
-    timers = {job.name: partial(ours, job, stack) for job in jobs}
-    times = race(timers | {"a plain copy": partial(seconds, stack.copy)})
-    planes = {job.name: results[job.name, "uint16"]["Ours"] for job in jobs}
-    planes["a plain copy"] = results[jobs[0].name, "uint16"]["Copy"]
-    scale = np.prod(jobs[0].shape) / stack.size
-    return {name: times[name] * scale / planes[name] for name in times}
+    image, ratios = test_image("uint16", jobs[0].shape), {}
+    for name, function in {
+        **{j.name: j.ours for j in jobs},
+        "a plain copy": np.copy,
+    }.items():
+        images = {"stack": stack, "image": image}
+        timers = {
+            key: partial(seconds, partial(function, a)) for key, a in images.items()
+        }
+        # A virtual machine may first have to get this much memory from its host.
+        timers["stack"]()
+        times = race(timers)
+        ratios[name] = times["stack"] / times["image"] * image.size / stack.size
+    return ratios
 
 
 def ratios(results, name, over="Ours"):
@@ -248,9 +256,10 @@ def main():
             for job in jobs
             for dtype in DTYPES
         }
+    os.environ["SPATIAL_FILTERS_BACKEND"] = "auto"
     stacked = [job for job in jobs if job.name in STACK_JOBS]
     shape = (4, 64, 64) if options.tiny else STACK
-    per_pixel = measure_stack(stacked, results, shape) if stacked else {}
+    per_pixel = measure_stack(stacked, shape) if stacked else {}
 
     names = ["Ours", "NumPy alone", "OpenCV", "ImageJ", "SciPy"]
     peers = f"OpenCV {cv2.__version__}" + (f", {imagej.version}" if imagej else "")

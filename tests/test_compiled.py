@@ -9,12 +9,15 @@ import dask.array as da
 import numpy as np
 import pytest
 from cases import KERNEL_DTYPES, LAYOUTS, random_image
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import MODES
+from scipy import ndimage
 
 import napari_spatial_filters as sf
 from napari_spatial_filters._compiled import Call, call, jit, kernel, tile
-from napari_spatial_filters._engine import runner, tiles
+from napari_spatial_filters._engine import fused, runner, tiles
 from napari_spatial_filters._engine.evaluate import evaluate, evaluate_region
 from napari_spatial_filters._filters.declaration import FILTERS
 
@@ -72,6 +75,8 @@ ROUNDED = [
     job("correlate", _RNG.random(RAGGED.shape) * RAGGED),
     job("correlate", _RNG.random((13, 15))),
     job("correlate", _RNG.normal(size=(19, 11)) / 9),
+    job("correlate", _RNG.random((33, 4)) * (_RNG.random((33, 4)) < 0.7)),
+    job("correlate", _RNG.random((13, 15)), dtype="f8"),
     job("correlate", _RNG.random((3, 9, 7)), ndim=3),
     job("convolve", np.outer([1, 2, 3], [1, 0, 4, 2])),
 ]
@@ -193,6 +198,73 @@ def test_a_part_has_the_bits_of_the_whole(name, size, nan_policy, rng):
         assert_array_equal(evaluate_region(plan, region)[0], whole[region])
     lazy = getattr(sf, name)(da.from_array(image, 37), size, **options)
     assert_array_equal(lazy[:70].compute(), whole[:70])
+
+
+@every_dtype
+@pytest.mark.parametrize("shape", [(11, 11), (21, 21), (33, 32), (5, 29)])
+def test_large_kernels_round_the_direct_sum(shape, dtype, calls, rng):
+    """Over several bands and strips, with areas of zeros, of one level, and huge."""
+    weights = rng.normal(size=shape)
+    weights -= weights.mean()
+    image = random_image(rng, (270, 530), dtype)
+    image[20:80, 40:200], image[120:190, 200:400] = 0, 77
+    result = sf.correlate(image, weights)
+    assert calls[0].code.emit.__module__.endswith("fourier")
+    exact = ndimage.correlate(image.astype("f8"), weights)
+    slack = 2e-14 * ndimage.correlate(abs(image.astype("f8")), abs(weights))
+    assert (abs(result - exact) <= np.spacing(abs(result)) / 2 + slack).all()
+
+    # These spoil every estimate, so all the rest is summed directly.
+    spoilt = image.astype("f4")
+    spoilt[::55, ::130] = 1e30
+    is_clear = ndimage.maximum_filter(spoilt, 35) < 1e30
+    assert_array_equal(sf.correlate(spoilt, weights)[is_clear], result[is_clear])
+
+
+@pytest.mark.parametrize("has_nan", [False, True])
+@pytest.mark.parametrize("axes", [(2, 3), (0, 3), (1, 2, 3)])
+def test_tiles_written_in_place(axes, has_nan, calls, monkeypatch, rng):
+    monkeypatch.setattr(tiles, "_THREAD_CYCLES", 1)
+    monkeypatch.setattr(tiles, "_TILE_CYCLES", 1)
+    image = rng.random((3, 5, 90, 260), "f4")[::-1]
+    image[2, 3, 80, 100] = np.nan if has_nan else 0
+    plan = FILTERS["median"].plan(image, 3, axes=axes)
+    sides = [3 if axis in axes else 1 for axis in range(4)]
+    expected = ndimage.median_filter(image, sides)
+    expected[ndimage.maximum_filter(np.isnan(image), sides)] = np.nan
+    if not has_nan:
+        monkeypatch.setattr(fused, "fill", None)
+    region = np.s_[1:3, 1:5, 7:88, 30:250]
+    for threads in 1, 3:
+        with sf.watch(threads=threads):
+            assert_array_equal(evaluate(plan)[0], expected)
+            assert_array_equal(evaluate_region(plan, region)[0], expected[region])
+    assert len(calls) > 8
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [
+        ("mean", 3),
+        ("gaussian", 20),
+        ("median", 41),
+        ("correlate", _RNG.random((21, 9))),
+    ],
+)
+def test_tiles_cover_a_region_once(name, size):
+    @given(st.tuples(st.integers(1, 9), *[st.integers(1, 9000)] * 2), st.integers(1, 9))
+    def check(shape, threads):
+        plan = FILTERS[name].plan(np.broadcast_to(np.uint16(0), shape), size)
+        with sf.watch(threads=threads):
+            parts = tiles.kernel_tiles(plan, plan.result_region, fused.kernel_of(plan))
+        starts, stops = np.array([[(p.start, p.stop) for p in t] for t in parts]).T
+        assert (starts < stops).all()
+        assert (shape >= stops.T).all()
+        assert (stops - starts).prod(0).sum() == np.prod(shape)
+        overlaps = (starts[:, None] < stops[..., None]).all(0)
+        assert np.count_nonzero(overlaps & overlaps.T) == len(parts)
+
+    check()
 
 
 @pytest.mark.parametrize("size", [3, 5, 7, 9, 11, 127, 129, 181])
