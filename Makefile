@@ -12,7 +12,7 @@ demo: $(VENV)/.has-demo
 	$(BIN)/spatial-filters demo
 
 test: $(VENV)/.has-dev screen
-	$(WITH_SCREEN) $(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(WITH_SCREEN) $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 check: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ try() {
     "$UV" pip install --quiet --compile-bytecode "$@"
     "$UV" pip freeze --quiet --exclude-editable >"$folder/pins"
     "$UV" pip install --quiet --group test --constraints "$folder/pins"
-    "$folder/$name/bin/python" -m pytest --quiet -n 2 --dist loadfile
+    "$folder/$name/bin/python" -m pytest --quiet -n 2 --dist worksteal
 }
 
 try pyside6-without-numba "${NEWEST:-python3.13}" --editable ".[distributed]" "napari[pyside6]"

@@ -3,6 +3,7 @@
 import itertools
 import math
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -158,16 +159,20 @@ def _three_by_three(samples, top, left):
     return [samples[at] for at in places if at in samples]
 
 
+@lru_cache(maxsize=4096)
+def _deviation(values):
+    """Cached, since nine pixels share each window."""
+    average = _average(values)
+    return math.sqrt(_average([(Fraction(v) - average) ** 2 for v in values]))
+
+
 def _typical_deviation(samples, k1=0.5, k2=1.5):
     if not samples or not all(map(math.isfinite, samples.values())):
         return math.nan
     deviations = []
     for corner in np.ndindex(3, 3):
         if values := _three_by_three(samples, *corner):
-            average = _average(values)
-            deviations.append(
-                math.sqrt(_average([(Fraction(v) - average) ** 2 for v in values]))
-            )
+            deviations.append(_deviation(tuple(values)))
     middle = sorted(deviations)[len(deviations) // 2]
     near = [value for value in deviations if k1 * middle <= value <= k2 * middle]
     return sum(near) / len(near)

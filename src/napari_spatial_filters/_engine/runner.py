@@ -73,13 +73,12 @@ def scan(
     def work(in_place: fused.InPlace, source: Source, tile: Region) -> None:
         if kernel is None:
             add(summarize(read_block(plan, source, tile)))
-        elif (
-            summary := fused.measure(kernel, plan, source, tile, in_place)
-        ) is not None:
+            return
+        if (summary := fused.measure(kernel, plan, source, tile, in_place)) is not None:
             add(summary)
-        else:
-            for part in split(tile, tile_shape(plan, tile)):
-                add(summarize(read_block(plan, source, part)))
+            return
+        for part in split(tile, tile_shape(plan, tile)):
+            add(summarize(read_block(plan, source, part)))
 
     for index, region in enumerate(regions):
         if (axis := inp.channel_axis) is not None:

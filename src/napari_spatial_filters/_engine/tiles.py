@@ -63,7 +63,7 @@ def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> list[Region]:
     shape, axes = list(region_shape(region)), plan.input.axes
     halos, last = [2 * halo for halo in plan.depth], axes[-1]
     grains = dict(zip(reversed(axes), reversed(kernel.grain), strict=False))
-    whole = _interleaved_axis(plan)
+    interleaved = _interleaved_axis(plan)
 
     def halve(axis: int) -> None:
         grain = grains.get(axis, 1)
@@ -71,9 +71,9 @@ def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> list[Region]:
         shape[axis] = -(-shape[axis] // (2 * grain)) * grain
 
     def gain(axis: int) -> float:
-        if shape[axis] <= grains.get(axis, 1):
+        if shape[axis] <= grains.get(axis, 1):  # A last resort.
             return (shape[axis] - 1) / _MOST_SAMPLES
-        if axis not in axes and axis != whole:
+        if axis not in axes and axis != interleaved:
             return math.inf
         return shape[axis] / (halos[axis] + (8 * MOST_LANES if axis == last else 8))
 

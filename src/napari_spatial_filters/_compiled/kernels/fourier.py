@@ -31,8 +31,9 @@ from .sums import Rows, after, declined, list_ring, new_rows
 # A column of one band of rows is the real part, and one of the next the imaginary.
 _RADIX, _POINTS = 8, 64
 LONGEST_SIDE = _POINTS // 2 + 1
-# The spectra of this many columns stay in cache. Their rows are an odd number of lines.
+# The spectra of this many columns stay in cache.
 _STRIP = 240
+# A row has room for the halo and six registers more, in an odd number of cache lines.
 _PITCH = 8 * ((_STRIP + LONGEST_SIDE + 48) // 8 | 1)
 _TWIDDLES = np.exp(-2j * np.pi / _POINTS * np.outer(range(_RADIX), range(_RADIX)))
 
@@ -44,7 +45,8 @@ def by_transform(weights: Array, source: DType) -> Kernel:
     height, width = weights.shape
     rows = 2 * (_POINTS - height + 1)
     spectra = np.fft.fft(weights, _POINTS, axis=0).conj() / _POINTS
-    # In roundings of the largest sum: the direct sum's worst, and the transform's.
+    # In roundings of the largest possible sum: the worst case of the direct sum, and
+    # eight times the most that the estimate was seen to err.
     margin = (height + width + 32) * 2.0**-53 * np.abs(weights).sum()
     tables = np.append(_TWIDDLES, spectra).view(FLOAT64)
     return Kernel(
