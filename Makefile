@@ -5,6 +5,8 @@ BIN := $(VENV)/bin
 WITH_SCREEN := sh scripts/with-screen.sh
 # pip installs, since it follows the user's own index settings.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+# Modules are compiled when first imported, and the tests start many processes.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test check docs pictures benchmark install-check compatibility screen
 
