@@ -23,6 +23,7 @@ settings.load_profile("seeded")
 def pytest_collection_finish():
     """The collector would go over all that is imported again and again."""
     gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)
