@@ -49,6 +49,8 @@ class Kernel:
     lines: int
     # About how many processor cycles a pixel takes.
     cycles: float
+    # And a sample of the rows above and below a tile, which most kernels only read.
+    halo_cycles: float = 3
     workspace: int = 0
     # The rows and columns that it does at a time. Fewer would take about as long.
     grain: tuple[int, int] = 1, 1

@@ -22,8 +22,8 @@ _SLAB_SAMPLES, _MOST_SLAB_BYTES = 1 << 22, 1 << 26
 # Slabs grow only while there are enough of them to keep every core busy.
 _FEWEST_SLABS = 32
 _LONGEST_CHUNK_SIDE = 2048
-# In processor cycles: starting a thread, a tile's Python, and reading a halo's sample.
-_THREAD_CYCLES, _TILE_CYCLES, _HALO_CYCLES = 1 << 20, 1 << 19, 3
+# In processor cycles: starting a thread, and a tile's Python.
+_THREAD_CYCLES, _TILE_CYCLES = 1 << 20, 1 << 19
 # Limits on the copies that a tile may need, and on a kernel's scratch lines.
 _MOST_SAMPLES, _LINE_BYTES = 1 << 22, 1 << 22
 _NARROWEST, _WIDEST = 512, 1 << 15
@@ -75,6 +75,9 @@ def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> list[Region]:
             return (shape[axis] - 1) / _MOST_SAMPLES
         if axis not in axes and axis != interleaved:
             return math.inf
+        # A kernel starts anew in each plane, so their halo costs at most a copy.
+        if axis in axes[:-2] and math.prod(shape) <= _MOST_SAMPLES:
+            return shape[axis] ** 2 / (halos[axis] + 1)
         return shape[axis] / (halos[axis] + (8 * MOST_LANES if axis == last else 8))
 
     fitting = min(_LINE_BYTES // (kernel.lines * kernel.code.work.itemsize), _WIDEST)
@@ -94,7 +97,7 @@ def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> list[Region]:
 
     while threads > 1 and gain(axis := max(range(len(shape)), key=gain)) > 1:
         pixels = math.prod(shape)
-        extra = _TILE_CYCLES + _HALO_CYCLES * pixels / shape[axis] * halos[axis]
+        extra = _TILE_CYCLES + kernel.halo_cycles * pixels / shape[axis] * halos[axis]
         # On average, halving saves an eighth of a tile's time in waiting.
         if pixels * kernel.cycles < 8 * extra:
             break

@@ -78,6 +78,7 @@ def reduction(name: Name, window: Window, source: DType, out: DType) -> Kernel:
         sides,
         lines,
         cycles=0.2 + steps * work.itemsize / 32,
+        halo_cycles=steps * work.itemsize / 32,
         workspace=workspace,
         integers=[
             window.count,
