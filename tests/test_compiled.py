@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 
 import dask.array as da
 import numpy as np
@@ -98,7 +99,7 @@ def calls(monkeypatch):
         return guarded.memory[4096:-4096]
 
     def fenced(self, *args):
-        called.append(self.kernel)
+        called.append(self._kernel)
         result = run(self, *args)
         assert guarded.memory[:4096].min() == guarded.memory[-4096:].min() == 0xFF
         return result
@@ -359,14 +360,35 @@ def test_prepare_compiles_all_that_a_plan_needs(monkeypatch, rng):
         evaluate(plan)
 
 
-def test_a_slow_kernel_can_be_cancelled_between_tiles(calls):
-    cancel = threading.Event()
-    with (
-        sf.watch(lambda share: cancel.set(), cancel, threads=1),
-        pytest.raises(sf.Cancelled),
-    ):
-        sf.median(np.zeros((2000, 2000), "u2"), 51)
-    assert len(calls) == 1
+@pytest.mark.parametrize("error", [sf.Cancelled, KeyboardInterrupt])
+@jobs(
+    job("median", 201),
+    job("gaussian", 7),
+    job("maximum", 101, footprint="disk"),
+    job("correlate", _RNG.random((21, 21))),
+)
+def test_machine_code_stops_within_a_tile(
+    name, args, options, ndim, error, monkeypatch, rng
+):
+    plan = FILTERS[name].plan(rng.random((1500, 2700), "f4"), *args, **options)
+    tile, run = np.s_[0 : 300 if name == "median" else 1500, 0:2700], Call.__call__
+    monkeypatch.setattr(runner, "kernel_tiles", lambda *_: [tile])
+    events = []
+
+    def is_set():
+        if events and error is KeyboardInterrupt:
+            raise error
+        return bool(events)
+
+    def logged(*args):
+        events.append("entered")
+        run(*args)
+        events.append("finished")
+
+    monkeypatch.setattr(Call, "__call__", logged)
+    with sf.watch(cancel=SimpleNamespace(is_set=is_set)), pytest.raises(error):
+        evaluate(plan)
+    assert events == ["entered"]
 
 
 def test_the_backend_can_be_turned_off(calls, monkeypatch):
@@ -423,6 +445,20 @@ if not (child := os.fork()):
     signal.alarm(30)
     os._exit(int(sf.gaussian(image).min() != 1))
 assert os.waitpid(child, 0)[1] == 0
+""")
+
+
+def test_python_can_exit_while_a_kernel_runs():
+    run_script("""
+image, started = np.zeros((1500, 1500), "u2"), threading.Event()
+
+def forever():
+    with sf.watch(lambda share: started.set()):
+        while True:
+            sf.median(image, 201)
+
+threading.Thread(target=forever, daemon=True).start()
+started.wait()
 """)
 
 

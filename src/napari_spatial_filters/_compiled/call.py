@@ -1,5 +1,7 @@
 """Calls a kernel's machine code on arrays."""
 
+import math
+import struct
 from array import array
 from collections.abc import Sequence
 from functools import lru_cache
@@ -8,8 +10,9 @@ from operator import mul
 
 import numpy as np
 
+from .._core.interrupt import checkpoint
 from .._core.types import Array
-from .kernel import Kernel
+from .kernel import Kernel, three_sides
 from .tile import CACHE_LINE, MOST_LANES
 
 
@@ -48,7 +51,7 @@ class Call:
         """
         step = step_of(source)
         assert step
-        self.kernel, self._function = kernel, kernel.compile(step)
+        self._kernel, self._function = kernel, kernel.compile(step)
         self._arrays, self._planes = (source, *outs), source.ndim - ndim
         self._absent = [Lookup.identity(1)] * (3 - ndim)
         # Of each array: the address of the image's first pixel, how that moves with a
@@ -59,14 +62,16 @@ class Call:
             rows = (0, 0, *values.strides[self._planes : -1])[-2:]
             first = _address(values) - sum(map(mul, start, moves))
             self._places.append((first, moves, rows))
-        self._head = array("d", (0, 0, cval, kernel.largest)).tobytes()
+        self._head = struct.pack(
+            "qdqqdd", 0, 0, 0, math.ceil(kernel.cycles), cval, kernel.largest
+        )
         self._tables = tuple(map(_address, kernel.tables))
 
     def __call__(
         self, tile: Sequence[slice], lookups: Sequence[Lookup]
     ) -> tuple[int, float]:
         """Returns what the kernel has `Found` in the tile, and what it measured."""
-        kernel, count = self.kernel, self._planes
+        kernel, count = self._kernel, self._planes
         z, y, x = *self._absent, *lookups
         starts = [[part.start] for part in tile]
         shape = [part.stop - part.start for part in tile]
@@ -85,11 +90,11 @@ class Call:
         spare = _address(scratch)
         lines = spare + listed + -(spare + listed) % CACHE_LINE
 
-        # As `Arguments` lists them. The kernel adds to the first two at every call.
+        # As `Arguments` lists them. The kernel adds to the first three at every call.
         slots = array("q", self._head)
         slots.extend((z.address, y.address, x.address, *x.run))
         slots.append(tile[-2].start if len(lookups) > 1 else 0)
-        slots.extend((planes, *(1, 1, *shape[count:])[-3:], *kernel.window))
+        slots.extend((planes, *three_sides(shape[count:]), *kernel.window))
         slots.extend((spare, spare + 8 * width, lines, pitch, *self._tables))
         shared = len(slots)
         for start in product(*starts):
@@ -97,7 +102,7 @@ class Call:
             for first, moves, rows in self._places:
                 address = first + sum(map(mul, start, moves))
                 slots.extend((address, 0 if along is None else moves[along], *rows))
-            self._function(slots.buffer_info()[0])
+            self._function(slots.buffer_info()[0], checkpoint)
         return slots[0], array("d", slots[1:2].tobytes())[0]
 
 

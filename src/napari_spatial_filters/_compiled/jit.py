@@ -6,7 +6,6 @@ there is no cache on disk, no helper thread and no helper process.
 """
 
 import atexit
-import ctypes
 import itertools
 import os
 import threading
@@ -14,10 +13,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from .simd import Pointer, trace
-
-# Takes the address of its arguments, and runs without the GIL.
-Function = Callable[[int], None]
+from .interpreter import PROTOTYPE, Function
+from .simd import Pointer, Value, trace
 
 _numbers = itertools.count()
 
@@ -39,13 +36,13 @@ def _wait() -> None:
 def is_available() -> bool:
     """Whether llvmlite is there, is recent enough and may make executable memory."""
     try:
-        compile_function(lambda arguments: None)
+        compile_function(lambda arguments, checkpoint: None)
     except Exception:  # A broken extra must not break the filters.
         return False
     return True
 
 
-def compile_function(body: Callable[[Pointer], None]) -> Function:
+def compile_function(body: Callable[[Pointer, Value], None]) -> Function:
     """Machine code for this processor, which stays for the life of the process."""
     with lock:
         from llvmlite import binding as llvm
@@ -63,9 +60,7 @@ def compile_function(body: Callable[[Pointer], None]) -> Function:
                 llvm.ObjectFileRef.from_data(machine.emit_object(module))
             )
         engine.finalize_object()
-        return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(
-            engine.get_function_address(name)
-        )
+        return PROTOTYPE(engine.get_function_address(name))
 
 
 def register_bytes() -> int:

@@ -10,11 +10,9 @@ import numpy as np
 
 from .._core.types import Array, DType, Shape
 from . import jit
-from .simd import Pointer
+from .interpreter import Function, WithoutGil
+from .simd import Pointer, Value
 from .tile import Found, Tile
-
-# A kernel cannot be cancelled, so one call should take no longer than about 20 ms.
-MOST_CYCLES = 1 << 26
 
 
 class Code(NamedTuple):
@@ -28,14 +26,16 @@ class Code(NamedTuple):
     options: tuple[Hashable, ...] = ()
 
 
-_functions: dict[tuple[Code, int], jit.Function] = {}
+_functions: dict[tuple[Code, int], Function] = {}
 
 
-def _compile(code: Code, step: int) -> jit.Function:
-    def body(slots: Pointer) -> None:
-        tile = Tile(slots, code.source, code.work, code.outputs, step)
-        for _ in tile.planes():
-            code.emit(tile, *code.options)
+def _compile(code: Code, step: int) -> Function:
+    def body(slots: Pointer, checkpoint: Value) -> None:
+        with WithoutGil(checkpoint) as python:
+            types = code.source, code.work, code.outputs
+            tile = Tile(slots, python.checkpoint, *types, step)
+            for _ in tile.planes():
+                code.emit(tile, *code.options)
 
     return jit.compile_function(body)
 
@@ -69,7 +69,7 @@ class Kernel:
     def tables(self) -> tuple[Array, Array]:
         return np.array(self.numbers, np.float64), np.array(self.integers, np.int64)
 
-    def compile(self, step: int = 1) -> jit.Function:
+    def compile(self, step: int = 1) -> Function:
         """The machine code for a source whose samples lie `step` apart in a row."""
         if (key := (self.code, step)) not in _functions:
             with jit.lock:  # Threads that want the same code wait for the first.
@@ -77,5 +77,5 @@ class Kernel:
         return _functions[key]
 
 
-def three_sides(shape: Shape) -> Shape:
+def three_sides(shape: Sequence[int]) -> Shape:
     return (1,) * (3 - len(shape)) + tuple(shape)

@@ -329,19 +329,32 @@ def unrolled(start: Index, stop: Index) -> Iterator[Index]:
     return loop(start, stop)
 
 
-def trace(name: str, body: Callable[[Pointer], None]) -> str:
-    """The IR of a function that takes a pointer to 64-bit arguments."""
+def call_c(address: int, *arguments: Value) -> Value:
+    """Call a C function of pointers. If it returns nothing, the result is garbage."""
+    builder, word = _builder.get(), _type(INDEX)
+    signature = _ir().FunctionType(word, [word] * len(arguments))
+    function = builder.inttoptr(word(address), signature.as_pointer())
+    return Value(builder.call(function, [each.ir for each in arguments]), INDEX)
+
+
+def leave() -> None:
+    """Return from the traced function. It must be the last thing in a `when`."""
+    _builder.get().ret_void()
+
+
+def trace(name: str, body: Callable[[Pointer, Value], None]) -> str:
+    """The IR of a function of a pointer to 64-bit arguments, and of one address."""
     ir = _ir()
     module = ir.Module()
-    signature = ir.FunctionType(ir.VoidType(), [ir.IntType(8).as_pointer()])
-    function = ir.Function(module, signature, name)
+    parameters = ir.IntType(8).as_pointer(), _type(INDEX)
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), parameters), name)
     builder = ir.IRBuilder(function.append_basic_block())
     start = function.append_basic_block()
     builder.branch(start)
     builder.position_at_end(start)
     token = _builder.set(builder)
     try:
-        body(Pointer(function.args[0], INDEX))
+        body(Pointer(function.args[0], INDEX), Value(function.args[1], INDEX))
     finally:
         _builder.reset(token)
     builder.ret_void()

@@ -31,6 +31,8 @@ from .simd import (
 # after their end, and output rows are at least this long.
 MOST_LANES = 192
 CACHE_LINE = 64
+# About 10 ms. A checkpoint may have to wait half as long for the GIL.
+CHECKPOINT_CYCLES = 1 << 25
 
 
 class Found(IntFlag):
@@ -43,9 +45,13 @@ class Found(IntFlag):
 class Arguments(NamedTuple):
     """64 bits each. The source follows and then every output, each as a `Place`."""
 
-    # Written by the kernel: `Found` flags, and a float64 if it measures one.
+    # Written by the kernel: `Found` flags, a float64 if it measures one, and the
+    # cycles since its last checkpoint.
     found: Value
     measured: Value
+    spent: Value
+    # About what a pixel takes.
+    cycles: Value
     # float64 too. A sample of a greater magnitude than `largest` is out of range.
     cval: Value
     largest: Value
@@ -94,6 +100,7 @@ class Tile:
     def __init__(
         self,
         slots: Pointer,
+        checkpoint: Callable[[], None],
         source: DType,
         work: DType,
         outputs: Sequence[DType],
@@ -102,7 +109,7 @@ class Tile:
         count = len(Arguments._fields)
         self._given = given = Arguments(*(slots[at] for at in range(count)))
         self._step, self._is_plain = step, step == 1 and source == work
-        self._slots, self._places = slots, slots + count
+        self._slots, self._places, self._checkpoint = slots, slots + count, checkpoint
         self.source_type, self.work_type, self.output_types = source, work, outputs
         self.top, self.height, self.width = given.top, given.height, given.width
         self.window = given.window_depth, given.window_height, given.window_width
@@ -115,6 +122,7 @@ class Tile:
         # As many 64-bit words as the kernel asked for.
         self.workspace = Pointer.at(given.workspace, INDEX)
         self.measured = slots.view(FLOAT64) + 1
+        self._row_cycles = self.padded_width * given.cycles // given.window_depth
         self._plane = self._z = constant(0)
         # Where the next source row to be read probably starts.
         self._ahead = Variable(0)
@@ -162,6 +170,13 @@ class Tile:
         with when(condition, rarely=True):
             self._slots[0] |= int(found)
 
+    def spend(self, cycles: Value) -> None:
+        """Count work towards the next checkpoint. `read` counts a row's share."""
+        self._slots[2] += cycles
+        with when(self._slots[2] >= CHECKPOINT_CYCLES, rarely=True):
+            self._slots[2] = 0
+            self._checkpoint()
+
     def read(
         self,
         dz: Index,
@@ -175,6 +190,7 @@ class Tile:
         A kernel that loads `span` samples at a time can leave the middle of the row
         where it lies, and is given that place. It then loads through `either`.
         """
+        self.spend(self._row_cycles)
         given, dtype, step = self._given, self.source_type, self._step
         z_index = Pointer.at(given.z_indices, INDEX)[self._z + dz]
         y_index = Pointer.at(given.y_indices, INDEX)[

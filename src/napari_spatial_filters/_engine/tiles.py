@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._compiled import MOST_CYCLES, MOST_LANES, Kernel
+from .._compiled import MOST_LANES, Kernel
 from .._core.types import Shape
 from .control import get_threads
 from .plan import Plan
@@ -24,6 +24,8 @@ _FEWEST_SLABS = 32
 _LONGEST_CHUNK_SIDE = 2048
 # In processor cycles: starting a thread, and a tile's Python.
 _THREAD_CYCLES, _TILE_CYCLES = 1 << 20, 1 << 19
+# A longer tile would hold up the progress bar.
+_MOST_CYCLES = 1 << 26
 # Limits on the copies that a tile may need, and on a kernel's scratch lines.
 _MOST_SAMPLES, _LINE_BYTES = 1 << 22, 1 << 22
 _NARROWEST, _WIDEST = 512, 1 << 15
@@ -85,7 +87,7 @@ def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> list[Region]:
         halve(last)
     cycles = math.prod(region_shape(region)) * kernel.cycles
     threads = max(1, min(get_threads(), int(cycles / _THREAD_CYCLES / 2)))
-    most = min(cycles / threads * 1.25, MOST_CYCLES) / kernel.cycles
+    most = min(cycles / threads * 1.25, _MOST_CYCLES) / kernel.cycles
     while (pixels := math.prod(shape)) > 1:
         if (
             pixels <= most

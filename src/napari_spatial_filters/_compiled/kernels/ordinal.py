@@ -11,12 +11,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..._core.interrupt import checkpoint
 from ..._core.median.order import sort_order
 from ..._core.types import Array, DType
 from ..._core.window import Window
 from ..call import Lookup, run
-from ..kernel import MOST_CYCLES, Code, Kernel, three_sides
+from ..kernel import Code, Kernel, three_sides
 from ..simd import (
     INDEX,
     Value,
@@ -116,15 +115,8 @@ def select(keys: Array, window: Window, rank: Array | int) -> Array:
     *others, width = window.result_shape(keys.shape)
     found, ranks = np.empty((2, *others, max(width, MOST_LANES)), np.int32)
     ranks[..., :width] = rank
-    lookups = [Lookup.identity(side) for side in keys.shape[2:]]
-    # In parts along the first filtered axis, so that a huge window can be cancelled.
-    halo, length = window.shape[0] - 1, others[1] if window.ndim > 1 else width
-    step = math.ceil(MOST_CYCLES / kernel.cycles / (found.size / length))
-    for start in range(0, length, step if window.ndim > 1 else length):
-        checkpoint()
-        part = values[:, start : start + step + halo] if window.ndim > 1 else values
-        outs = [found[:, start:], ranks[:, start:]]
-        run(kernel, part, [Lookup.identity(part.shape[1]), *lookups], outs)
+    lookups = [Lookup.identity(side) for side in keys.shape[1:]]
+    run(kernel, values, lookups, [found, ranks])
     found = found[..., :width]
     return found.astype(keys.dtype) if order is None else keys.take(order.take(found))
 
@@ -142,7 +134,7 @@ class _Columns:
     def __init__(
         self, tile: Tile, block: SortedBlock, header: _Header, outline: Outline
     ) -> None:
-        self._window, self._block, self._outline = tile.window, block, outline
+        self._tile, self._block, self._outline = tile, block, outline
         self._header, self._offsets = header, tile.integers + len(header)
         rank = block.ranks.dtype
         self._pivots = block.take(block.pitch + MOST_LANES, rank)
@@ -161,13 +153,15 @@ class _Columns:
         lanes, counter = 64 // block.ranks.dtype.itemsize, self._below.dtype
         entering = self._offsets + where(is_first, 0, header.samples)
         leaving = self._offsets + header.samples + header.changes
+        count = where(is_first, header.samples, header.changes)
         for x in loop(0, columns, lanes):
             ranks, pivots = (
                 block.ranks + (row * block.pitch + x),
                 self._pivots[x, lanes],
             )
             below = Variable(self._below[x, lanes])
-            for at in loop(0, where(is_first, header.samples, header.changes)):
+            self._tile.spend(8 * count)
+            for at in loop(0, count):
                 below.value += (ranks[entering[at], lanes] < pivots).astype(counter)
             for at in loop(0, where(is_first, 0, header.changes)):
                 below.value -= (ranks[leaving[at], lanes] < pivots).astype(counter)
@@ -176,7 +170,7 @@ class _Columns:
     def find(self, wanted: Value, row: Value, x: Value) -> Value:
         """The rank in the block of the window's sample number `wanted`."""
         first_rank = self._block.first_rank
-        pivot = Variable(self._pivots[x].astype(INDEX) - first_rank)
+        pivot = Variable(start := self._pivots[x].astype(INDEX) - first_rank)
         # The samples of the window that lie between the pivot and the one wanted.
         skip = Variable(wanted - self._below[x].astype(INDEX))
         bits = Variable(constant(0, np.uint64))
@@ -191,13 +185,15 @@ class _Columns:
                 skip.value -= bits.value.bit_count()
                 pivot.value += _WORD
                 bits.value = self._members(pivot.value, row, x)
+        # How far it scans depends on the image. A sample takes about a cycle.
+        self._tile.spend(_WORD + abs(pivot.value - start))
         self._pivots[x] = (pivot.value + first_rank).astype(self._pivots.dtype)
         self._below[x] = (wanted - skip.value).astype(self._below.dtype)
         return pivot.value + _nth_bit(bits.value, skip.value)
 
     def _members(self, first: Value, row: Value, x: Value) -> Value:
         """A bit for each rank from `first` on: is it in the window at (row, x)?"""
-        (depth, height, width), header = self._window, self._header
+        (depth, height, width), header = self._tile.window, self._header
         ys, xs = self._block.ys + first, self._block.xs + first
         # What lies before the window wraps around to beyond it.
         dy = ys[0, _WORD] - row.astype(ys.dtype)

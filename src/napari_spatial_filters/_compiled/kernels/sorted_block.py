@@ -1,5 +1,7 @@
 """A block of samples in sorted order, with their coordinates and their ranks."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -13,6 +15,8 @@ SHORT_SIDE = 256
 # By the size of a key.
 _DIGIT_BITS = {1: 8, 2: 8, 4: 11}
 _COUNTERS = 3 << 11
+# What one pass of the sort takes per sample.
+_PASS_CYCLES = 8
 
 
 def workspace_for(rows: int, columns: int) -> int:
@@ -55,9 +59,18 @@ class SortedBlock:
             index = value >> (2 * bits + digit * digit_bits) & ((1 << digit_bits) - 1)
             return self._counters + (digit << digit_bits) + index.astype(INDEX)
 
+        def checked_rows() -> Iterator[Value]:
+            for y in loop(0, rows):
+                self._tile.spend(columns * _PASS_CYCLES)
+                yield y
+
+        def places() -> Iterator[Value]:
+            for y in checked_rows():
+                yield from loop(y * columns, (y + 1) * columns)
+
         for at in loop(0, len(digits) << digit_bits, 8):
             self._counters[at] = constant(0, np.uint32, 8)
-        for y in loop(0, rows):
+        for y in checked_rows():
             keys = (self._tile.line(y) + left).view(f"u{size}")
             for x in loop(0, columns):
                 key = (keys[x] ^ self._sign).astype(item)
@@ -70,7 +83,7 @@ class SortedBlock:
             start = Variable(constant(0, np.uint32))
             for at in loop(0, 1 << digit_bits):
                 counts[at], start.value = start.value, start.value + counts[at]
-            for at in loop(0, rows * columns):
+            for at in places():
                 value = source[at]
                 place = counter(value, digit)
                 index = place[0]
@@ -78,10 +91,10 @@ class SortedBlock:
             source, target = target, source
 
         for at in loop(0, rows * columns, 32):
-            places = self._items[at, 32]
-            self.xs[at] = places.astype(self.xs.dtype)
-            self.ys[at] = (places >> bits).astype(self.ys.dtype)
-        for at in loop(0, rows * columns):
+            items = self._items[at, 32]
+            self.xs[at] = items.astype(self.xs.dtype)
+            self.ys[at] = (items >> bits).astype(self.ys.dtype)
+        for at in places():
             index = self.ys[at].astype(INDEX) * self.pitch + self.xs[at].astype(INDEX)
             self.ranks[index] = (at + self.first_rank).astype(self.ranks.dtype)
 
