@@ -10,15 +10,16 @@ import dask.array as da
 import numpy as np
 import pytest
 from cases import KERNEL_DTYPES, LAYOUTS, random_image
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
+from hypothesis.extra import numpy as hnp
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import MODES
 from scipy import ndimage
 
 import napari_spatial_filters as sf
 from napari_spatial_filters._compiled import Call, call, jit, kernel, tile
-from napari_spatial_filters._engine import fused, runner, tiles
+from napari_spatial_filters._engine import fused, kernel_tiles, runner
 from napari_spatial_filters._engine.evaluate import evaluate, evaluate_region
 from napari_spatial_filters._filters.declaration import FILTERS
 
@@ -54,6 +55,8 @@ EXACT = [
     job("minimum", 21, footprint="imagej"),
     job("maximum", (1, 9)),
     job("maximum", (3, 7, 3), ndim=3),
+    job("minimum", (15, 3, 9), ndim=3),
+    job("minimum", footprint=RAGGED),
     job("maximum", (5, 5, 9), footprint="disk", ndim=3),
     job("top_hat", 9),
     job("sobel", threshold=20),
@@ -65,10 +68,14 @@ MEANS = [
     *(job("mean", size) for size in (3, (7, 1), 21, (9, 71))),
     job("mean", 13, footprint="disk"),
     job("mean", (3, 5, 7), ndim=3),
+    job("mean", (9, 3, 3), ndim=3),
+    job("mean", (5, 7, 9), footprint="disk", ndim=3),
+    job("mean", (191, 185)),
     job("mean", 7, dtype="f4"),
 ]
 ROUNDED = [
-    *(job("gaussian", sigma) for sigma in (1, 4, (0, 2), (3, 25))),
+    *(job("gaussian", sigma) for sigma in (1, 4, (0, 2), (3, 25), (45, 0), (15, 45))),
+    job("gaussian", (14, 0.5, 2), ndim=3),
     job("gaussian", (1, 2, 1.5), ndim=3),
     job("gaussian", 2, dtype="f4"),
     job("correlate", CROSS),
@@ -158,9 +165,9 @@ def test_agrees_with_numpy(name, args, options, ndim, dtype, calls, monkeypatch)
         # Other tiles give the same bits. What NumPy fills in is as good as BLAS.
         if turn < 2:
             with monkeypatch.context() as patch:
-                patch.setattr(tiles, "_MOST_SAMPLES", 3000)
-                patch.setattr(tiles, "_LINE_BYTES", 1)
-                patch.setattr(tiles, "_NARROWEST", 75)
+                patch.setattr(kernel_tiles, "_MOST_SAMPLES", 3000)
+                patch.setattr(kernel_tiles, "_LINE_BYTES", 1)
+                patch.setattr(kernel_tiles, "_NARROWEST", 75)
                 for result, tiled in zip(results, evaluate(plan), strict=True):
                     assert_array_equal(tiled, result)
 
@@ -225,8 +232,8 @@ def test_large_kernels_round_the_direct_sum(shape, dtype, calls, rng):
 @pytest.mark.parametrize("has_nan", [False, True])
 @pytest.mark.parametrize("axes", [(2, 3), (0, 3), (1, 2, 3)])
 def test_tiles_written_in_place(axes, has_nan, calls, monkeypatch, rng):
-    monkeypatch.setattr(tiles, "_THREAD_CYCLES", 1)
-    monkeypatch.setattr(tiles, "_TILE_CYCLES", 1)
+    monkeypatch.setattr(kernel_tiles, "_THREAD_CYCLES", 1)
+    monkeypatch.setattr(kernel_tiles, "_TILE_CYCLES", 1)
     image = rng.random((3, 5, 90, 260), "f4")[::-1]
     image[2, 3, 80, 100] = np.nan if has_nan else 0
     plan = FILTERS["median"].plan(image, 3, axes=axes)
@@ -257,7 +264,9 @@ def test_tiles_cover_a_region_once(name, size):
     def check(shape, threads):
         plan = FILTERS[name].plan(np.broadcast_to(np.uint16(0), shape), size)
         with sf.watch(threads=threads):
-            parts = tiles.kernel_tiles(plan, plan.result_region, fused.kernel_of(plan))
+            parts = kernel_tiles.kernel_tiles(
+                plan, plan.result_region, fused.kernel_of(plan)
+            )
         starts, stops = np.array([[(p.start, p.stop) for p in t] for t in parts]).T
         assert (starts < stops).all()
         assert (shape >= stops.T).all()
@@ -268,7 +277,7 @@ def test_tiles_cover_a_region_once(name, size):
     check()
 
 
-@pytest.mark.parametrize("size", [3, 5, 7, 9, 11, 127, 129, 181])
+@pytest.mark.parametrize("size", [3, 5, 7, 9, 11, 15, 17, 127, 129, 181, 183])
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
 def test_integer_means_round_right_beside_a_half(dtype, size, calls):
     """Plane 0 sums to just under a half above each level, and plane 1 to just over."""
@@ -285,13 +294,14 @@ def test_integer_means_round_right_beside_a_half(dtype, size, calls):
 @jobs(
     job("gaussian", 1),
     job("gaussian", 5),
+    job("gaussian", 25),
     job("gaussian", (1, 2, 1.5), ndim=3),
     job("mean", 21),
 )
 def test_flat_areas_stay_flat(name, args, options, ndim, level, rng):
     image = rng.random((3, 40, 200), "f4")
     image[..., 50:] = level
-    assert (getattr(sf, name)(image, *args)[..., 70:] == np.float32(level)).all()
+    assert (getattr(sf, name)(image, *args)[..., 130:] == np.float32(level)).all()
 
 
 @pytest.mark.parametrize("size", [129, 555, 1025])
@@ -300,6 +310,54 @@ def test_long_sums_keep_16_bit_levels(size, sigmas_wide):
     levels = np.array([65535, 65534, 60123, 50001, 33333], "u2")
     image = np.tile(levels[:, None, None], (1, 2, 9))
     assert_array_equal(sf.gaussian(image, size / sigmas_wide, size=size), image)
+
+
+@pytest.mark.parametrize("sigma", [13, 20, (45, 14), (9, 70)])
+def test_wide_gaussians_weigh_each_sample_right(sigma, calls):
+    """Faint tails too, and nothing beyond the window, wherever the sample lies."""
+    radii = np.broadcast_to(np.multiply(sigma, 3), 2)
+    for shift in 0, 1, 23, 47:
+        image = np.zeros(2 * radii + 100, "f4")
+        image[tuple(radii + shift)] = 1
+        exact = ndimage.gaussian_filter(
+            image.astype("f8"), sigma, radius=radii.tolist()
+        )
+        assert_allclose(sf.gaussian(image, sigma), exact, rtol=2e-6, atol=0)
+        for special in np.nan, np.inf:
+            image[tuple(radii + shift)] = special
+            assert_array_equal(sf.gaussian(image, sigma), np.where(exact, special, 0))
+    assert calls[0].code.options[3]  # It is wide.
+
+
+@pytest.mark.parametrize("scale", [1, 1.6e38])
+@pytest.mark.parametrize("sigma", [(50, 50), (14, 0, 22), (2, 14, 3)])
+def test_wide_and_deep_gaussians_are_precise_in_any_part(sigma, scale, rng):
+    shape = (400, 500) if len(sigma) == 2 else (70, 60, 200)
+    image = (rng.uniform(0.5, 1, shape) * scale).astype("f4")
+    image[..., 90:130] *= -1
+    plan = FILTERS["gaussian"].plan(image, sigma)
+    (whole,) = evaluate(plan)
+    exact = ndimage.gaussian_filter(image.astype("f8"), sigma, truncate=3)
+    assert_allclose(whole, exact, rtol=0, atol=5e-7 * scale)
+    for _ in range(4):
+        ends = (np.sort(rng.choice(side + 1, 2, replace=False)) for side in shape)
+        region = tuple(slice(*pair.tolist()) for pair in ends)
+        assert_array_equal(evaluate_region(plan, region)[0], whole[region])
+
+
+@given(
+    hnp.arrays(
+        bool, st.sampled_from([(1, 5, 7), (1, 9, 3), (3, 3, 5)]), fill=st.nothing()
+    )
+)
+def test_any_footprint(mask):
+    assume(mask.any())
+    image = random_image(np.random.default_rng(0), (4, 9, 40), "u2")
+    result = sf.maximum(image, footprint=mask)
+    assert_array_equal(result, ndimage.maximum_filter(image, footprint=mask))
+    sums = ndimage.correlate(image.astype("f8"), mask)
+    result = sf.mean(image, footprint=mask, dtype="f4")
+    assert_array_equal(result, (sums / mask.sum()).astype("f4"))
 
 
 def test_weights_that_cancel_give_zero():
@@ -351,6 +409,7 @@ def test_prepare_compiles_all_that_a_plan_needs(monkeypatch, rng):
         FILTERS["sobel"].plan(image, spacing=2),
         FILTERS["maximum"].plan(np.zeros((9, 200, 3), "u2"), channel_axis=-1),
         FILTERS["top_hat"].plan(image, (1, 5)),
+        FILTERS["gaussian"].plan(np.zeros((9, 9, 64), "u1"), (1, 1, 1)),
         FILTERS["median"].plan(image.astype("f8"), 19, footprint="disk"),
     ]
     for plan in plans:

@@ -11,7 +11,7 @@ from operator import mul
 import numpy as np
 
 from .._core.interrupt import checkpoint
-from .._core.types import Array
+from .._core.types import Array, DType
 from .kernel import Kernel, three_sides
 from .tile import CACHE_LINE, MOST_LANES
 
@@ -93,7 +93,7 @@ class Call:
         # As `Arguments` lists them. The kernel adds to the first three at every call.
         slots = array("q", self._head)
         slots.extend((z.address, y.address, x.address, *x.run))
-        slots.append(tile[-2].start if len(lookups) > 1 else 0)
+        slots.extend((tile[-2].start if len(lookups) > 1 else 0, tile[-1].start))
         slots.extend((planes, *three_sides(shape[count:]), *kernel.window))
         slots.extend((spare, spare + 8 * width, lines, pitch, *self._tables))
         shared = len(slots)
@@ -114,18 +114,43 @@ def run(
     tile: Sequence[slice] | None = None,
     cval: float = 0,
 ) -> tuple[int, float]:
-    """One `Call`, for outputs of any layout. `tile` is where they lie in the image."""
+    """Fill outputs of any layout. `tile` is where they lie in the image."""
     if tile is None:
         sides = zip(lookups, kernel.window[-len(lookups) :], strict=True)
         rows = (len(axis.indices) - side + 1 for axis, side in sides)
         tile = [slice(0, side) for side in (*source.shape[: -len(lookups)], *rows)]
-    targets = [out if is_writable(out) else _stand_in(out) for out in outs]
+    found = 0
+    if kernel.through:
+        found, source = _run_through(kernel.through, source, lookups, tile, cval)
+        lookups = [Lookup.identity(side) for side in source.shape[-3:]]
+    targets = [
+        out if is_writable(out) else _stand_in(out.shape, out.dtype) for out in outs
+    ]
     start = [part.start for part in tile]
-    result = Call(kernel, source, targets, start, len(lookups), cval)(tile, lookups)
+    more, measured = Call(kernel, source, targets, start, len(lookups), cval)(
+        tile, lookups
+    )
     for out, target in zip(outs, targets, strict=True):
         if target is not out:
             out[...] = target
-    return result
+    return found | more, measured
+
+
+def _run_through(
+    kernel: Kernel,
+    source: Array,
+    lookups: Sequence[Lookup],
+    tile: Sequence[slice],
+    cval: float,
+) -> tuple[int, Array]:
+    """Filter along z, seen as y. The result still has its halo in y and x."""
+    (*planes, depth, _, _), (z, y, x) = tile, lookups
+    turned = [*planes, slice(0, len(y.indices)), depth, slice(0, len(x.indices))]
+    shape = [part.stop - part.start for part in (*planes, depth, *turned[-3::2])]
+    result = _stand_in(shape, kernel.code.outputs[0])
+    source, out = source.swapaxes(-3, -2), result.swapaxes(-3, -2)
+    call = Call(kernel, source, [out], [part.start for part in turned], 3, cval)
+    return call(turned, [y, z, x])[0], result
 
 
 def step_of(values: Array, axis: int = -1) -> int | None:
@@ -141,9 +166,10 @@ def is_writable(out: Array) -> bool:
     return out.strides[-1] == out.itemsize and out.shape[-1] >= MOST_LANES
 
 
-def _stand_in(out: Array) -> Array:
-    *others, width = out.shape
-    return np.empty((*others, max(width, MOST_LANES)), out.dtype)[..., :width]
+def _stand_in(shape: Sequence[int], dtype: DType) -> Array:
+    """An array in whose rows whole vectors can be stored."""
+    *others, width = shape
+    return np.empty((*others, max(width, MOST_LANES)), dtype)[..., :width]
 
 
 def _scratch(size: int) -> Array:

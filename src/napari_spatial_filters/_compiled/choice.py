@@ -15,12 +15,14 @@ import numpy as np
 from .._core import operations
 from .._core.linear import MOST_DIRECT_TAPS
 from .._core.median.select import Algorithm, RankFilter
-from .._core.types import FLOAT32, FLOAT64, Array, DType, Shape, limits
+from .._core.types import FLOAT32, FLOAT64, Array, DType, Shape
 from .._core.window import Window
 from . import jit
 from .kernel import Kernel
 from .kernels import (
+    box,
     dense,
+    footprint,
     fourier,
     histogram,
     network,
@@ -38,7 +40,7 @@ SHORTEST_ROW = 32
 _SOURCES = np.dtype(np.uint8), np.dtype(np.uint16), FLOAT32
 _MOST_SCRATCH_BYTES = 1 << 27
 # Beyond these, BLAS and the Fourier transform are about as fast.
-_MOST_SEPARABLE_TAPS, _MOST_DENSE_TAPS = 1025, 23 * 23
+_MOST_SEPARABLE_TAPS, _MOST_DENSE_TAPS = 1025, 19 * 19
 _FEWEST_FOURIER_TAPS = 11 * 11
 _MOST_LEVEL_TAPS = 129
 # A median of this many samples takes NumPy many times as long as a mean.
@@ -107,8 +109,7 @@ def _cached_kernel(
     kernel = _match(operation, source, outputs, known) if jit.is_available() else None
     if kernel is None:
         return None
-    narrowest = kernel.lines * 2 * kernel.window[-1] * kernel.code.work.itemsize
-    fits = narrowest <= _MOST_SCRATCH_BYTES
+    fits = 2 * kernel.window[-1] * kernel.column_bytes <= _MOST_SCRATCH_BYTES
     return kernel if fits and kernel.code.outputs == outputs else None
 
 
@@ -138,7 +139,12 @@ def _match(
     return None
 
 
-_reduction = lru_cache(maxsize=16)(reduce.reduction)
+@lru_cache(maxsize=16)
+def _reduction(
+    name: reduce.Name, window: Window, source: DType, out: DType
+) -> Kernel | None:
+    method = box if window.mask is None else footprint
+    return method.reduction(name, window, source, out)
 
 
 def _is_narrow(gradient: operations.Gradient) -> bool:
@@ -146,11 +152,9 @@ def _is_narrow(gradient: operations.Gradient) -> bool:
 
 
 def _mean(window: Window, source: DType, out: DType) -> Kernel | None:
-    if source.kind != "f":
-        # An even count can tie, which takes NumPy's rounding to even.
-        can_tie = window.count % 2 == 0 and out.kind != "f"
-        if can_tie or limits(source)[1] * window.count >= 1 << 31:
-            return None
+    # An even count can tie, which takes NumPy's rounding to even.
+    if source.kind != "f" and out.kind != "f" and window.count % 2 == 0:
+        return None
     return _reduction("mean", window, source, FLOAT32 if out.kind == "f" else source)
 
 
@@ -165,17 +169,13 @@ def _correlation(
     largest = float(np.finfo(FLOAT32).max) / 2 / weights.gain
     if not largest >= 1 << 16:
         return None
-    kernel: Kernel | None
-    if weights.factors is not None:
-        if not all(_is_short(factor) for factor in weights.factors):
+    if (factors := weights.factors) is not None:
+        if not all(_is_short(factor) for factor in factors):
             return None
         keeps_flat = operation.flat_dtype is not None
-        kernel = separable.correlation(weights.factors, source, work, out, keeps_flat)
-    else:
-        kernel = _dense(weights.values(), source, out) if out.kind == "f" else None
-    if kernel:
-        kernel.largest = largest
-    return kernel
+        return separable.correlation(factors, source, work, out, keeps_flat, largest)
+    kernel = _dense(weights.values(), source, out) if out.kind == "f" else None
+    return kernel and replace(kernel, largest=largest)
 
 
 def _is_short(factor: Array) -> bool:
@@ -211,5 +211,5 @@ def _rank(window: Window, rank: int, method: str, source: DType) -> Kernel:
         kernels.append(small)
     fastest = min(kernels, key=lambda kernel: kernel.cycles)
     if source.kind == "f":
-        fastest.nan_finder = reduce.reduction("maximum", window, source, source)
+        fastest.nan_finder = _reduction("maximum", window, source, source)
     return fastest

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -53,7 +53,7 @@ class Kernel:
     halo_cycles: float = 3
     workspace: int = 0
     # The rows and columns that it does at a time. Fewer would take about as long.
-    grain: tuple[int, int] = 1, 1
+    grain: Shape = 1, 1
     numbers: Sequence[float] | Array = ()
     integers: Sequence[int] | Array = ()
     # It agrees with NumPy bit for bit. If not, a result that it may have got wrong
@@ -64,10 +64,24 @@ class Kernel:
     largest: float = math.inf
     # If it declines NaNs: a kernel whose result is NaN wherever this one's should be.
     nan_finder: "Kernel | None" = None
+    # A pass along z that comes first, and whose result is this kernel's source.
+    through: "Kernel | None" = None
 
     @cached_property
     def tables(self) -> tuple[Array, Array]:
         return np.array(self.numbers, np.float64), np.array(self.integers, np.int64)
+
+    @property
+    def column_bytes(self) -> int:
+        """The scratch for each column of a tile."""
+        own = self.lines * self.code.work.itemsize
+        return max(own, self.through.column_bytes) if self.through else own
+
+    def prepare(self, step: int = 1) -> None:
+        """Compile it, and any pass before it."""
+        if self.through:
+            self.through.compile(step)
+        self.compile(1 if self.through else step)
 
     def compile(self, step: int = 1) -> Function:
         """The machine code for a source whose samples lie `step` apart in a row."""
@@ -75,6 +89,16 @@ class Kernel:
             with jit.lock:  # Threads that want the same code wait for the first.
                 _functions[key] = _functions.get(key) or _compile(*key)
         return _functions[key]
+
+    def after(self, through: "Kernel") -> "Kernel":
+        """This 2-D kernel after one that goes down a column of planes."""
+        return replace(
+            self,
+            through=through,
+            grain=(through.grain[0], *self.grain),
+            cycles=self.cycles + through.cycles,
+            is_exact=self.is_exact and through.is_exact,
+        )
 
 
 def three_sides(shape: Sequence[int]) -> Shape:

@@ -178,6 +178,20 @@ def concatenate(parts: Sequence[Value]) -> Value:
     )
 
 
+def transpose(rows: Sequence[Value]) -> list[Value]:
+    """The columns of a square of vectors, by swapping ever larger blocks."""
+    rows, lanes = list(rows), range(len(rows))
+    for size in (1 << bit for bit in range(len(rows).bit_length() - 1)):
+        low = [at + (len(rows) - size) * bool(at & size) for at in lanes]
+        for y in (y for y in lanes if not y & size):
+            pair = concatenate([rows[y], rows[y + size]])
+            rows[y], rows[y + size] = (
+                pair.take(low),
+                pair.take([at + size for at in low]),
+            )
+    return rows
+
+
 def _alike(*operands: Operand) -> list[Value]:
     values = [each for each in operands if isinstance(each, Value)]
     (dtype,) = {value.dtype for value in values} or {INDEX}

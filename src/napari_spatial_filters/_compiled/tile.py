@@ -62,8 +62,9 @@ class Arguments(NamedTuple):
     # The places of a padded row whose indices count up one by one.
     run_start: Value
     run_stop: Value
-    # The tile's first row in the whole image.
+    # The tile's first row and column in the whole image.
     top: Value
+    left: Value
     planes: Value
     depth: Value
     height: Value
@@ -111,7 +112,8 @@ class Tile:
         self._step, self._is_plain = step, step == 1 and source == work
         self._slots, self._places, self._checkpoint = slots, slots + count, checkpoint
         self.source_type, self.work_type, self.output_types = source, work, outputs
-        self.top, self.height, self.width = given.top, given.height, given.width
+        self.top, self.left = given.top, given.left
+        self.height, self.width = given.height, given.width
         self.window = given.window_depth, given.window_height, given.window_width
         self.padded_height = self.height + given.window_height - 1
         self.padded_width = self.width + given.window_width - 1
@@ -204,11 +206,11 @@ class Tile:
 
         def copier(lanes: int) -> tuple[Callable[[Value, Value], None], list[Variable]]:
             marks = [Variable(constant(0, np.int32, lanes)) for _ in Found]
-            largest = given.largest.view(FLOAT64).astype(FLOAT32)
+            largest = given.largest.view(FLOAT64)
 
             def copy(x: Value, samples: Value) -> None:
                 if dtype.kind == "f":
-                    tests = is_nan(samples), abs(samples) > largest
+                    tests = is_nan(samples), abs(samples) > largest.astype(dtype)
                     for mark, test in zip(marks, tests, strict=True):
                         mark.value |= 0 - test.astype(np.int32)
                 line[x] = convert(samples) if convert else samples.astype(line.dtype)

@@ -54,7 +54,7 @@ def prepare(plan: Plan) -> None:
         kernels.append(kernel_of(plan, StrongestEdge(edges.gradient)))
     step = None if plan.previous else _step_in_place(plan, plan.source)
     for kernel in filter(None, kernels):
-        kernel.compile(step or 1)
+        kernel.prepare(step or 1)
         if _has_colours_last(plan):
             for dtype in kernel.code.outputs:
                 interleaving(plan.input.shape[-1], dtype).compile()
@@ -84,7 +84,9 @@ class InPlace:
     ) -> None:
         self._plan, inp = plan, plan.input
         self._call: Call | None = None
-        if not kernel or plan.previous or plan.mask is not None or inp.has_alpha:
+        if not kernel or kernel.through:
+            return
+        if plan.previous or plan.mask is not None or inp.has_alpha:
             return
         outs = [out.transpose(inp.block_axes) for out in results]
         if (
@@ -143,7 +145,8 @@ def fill(
         return None
     left = ~np.isfinite(outs[0])
     if valid is not None:
-        gaps = window_any(~valid, Window(kernel.window[-inp.ndim :]))
+        sides = tuple(2 * plan.block_depth[axis] + 1 for axis in inp.axes)
+        gaps = window_any(~valid, Window(sides))
         left.transpose(inp.block_axes)[...] |= gaps.reshape(targets[0].shape)
     return left
 

@@ -15,10 +15,11 @@ from . import fused
 from .blas import serial_blas
 from .borders import fetch, read_block
 from .control import for_each, map_with_progress, subtask
+from .kernel_tiles import kernel_tiles
 from .plan import Block, Plan
 from .regions import Region, region_shape, relative, replace_slice, split
 from .source import Source, View, is_lazy, read
-from .tiles import kernel_tiles, slab_shape, tile_shape
+from .tiles import slab_shape, tile_shape
 
 T = TypeVar("T")
 

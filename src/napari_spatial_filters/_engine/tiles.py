@@ -6,11 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._compiled import MOST_LANES, Kernel
 from .._core.types import Shape
-from .control import get_threads
 from .plan import Plan
-from .regions import Region, region_shape, split
+from .regions import Region, region_shape
 from .source import Source, as_view, chunk_shape, is_dask
 
 # Rows are copied as a whole, so tiles are cut this much wider than high.
@@ -22,13 +20,6 @@ _SLAB_SAMPLES, _MOST_SLAB_BYTES = 1 << 22, 1 << 26
 # Slabs grow only while there are enough of them to keep every core busy.
 _FEWEST_SLABS = 32
 _LONGEST_CHUNK_SIDE = 2048
-# In processor cycles: starting a thread, and a tile's Python.
-_THREAD_CYCLES, _TILE_CYCLES = 1 << 20, 1 << 19
-# A longer tile would hold up the progress bar.
-_MOST_CYCLES = 1 << 26
-# Limits on the copies that a tile may need, and on a kernel's scratch lines.
-_MOST_SAMPLES, _LINE_BYTES = 1 << 22, 1 << 22
-_NARROWEST, _WIDEST = 512, 1 << 15
 
 
 def tile_shape(plan: Plan, region: Region) -> Shape:
@@ -37,7 +28,7 @@ def tile_shape(plan: Plan, region: Region) -> Shape:
     halos = [2 * halo for halo in plan.depth]
     # A tile narrower than its halo would mostly repeat its neighbours' work.
     least = [max(halo, 1) for halo in halos]
-    if (axis := _interleaved_axis(plan)) is not None:
+    if (axis := interleaved_axis(plan)) is not None:
         least[axis] = _INTERLEAVED
     samples = plan.tile_samples() if callable(plan.tile_samples) else plan.tile_samples
 
@@ -57,60 +48,7 @@ def tile_shape(plan: Plan, region: Region) -> Shape:
     return tuple(shape)
 
 
-def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> list[Region]:
-    """A kernel streams rows through the cache, so its tiles are few and wide.
-
-    The last ones are ever smaller, so that the threads end together.
-    """
-    shape, axes = list(region_shape(region)), plan.input.axes
-    halos, last = [2 * halo for halo in plan.depth], axes[-1]
-    grains = dict(zip(reversed(axes), reversed(kernel.grain), strict=False))
-    interleaved = _interleaved_axis(plan)
-
-    def halve(axis: int) -> None:
-        grain = grains.get(axis, 1)
-        grain = grain if shape[axis] > grain else 1
-        shape[axis] = -(-shape[axis] // (2 * grain)) * grain
-
-    def gain(axis: int) -> float:
-        if shape[axis] <= grains.get(axis, 1):  # A last resort.
-            return (shape[axis] - 1) / _MOST_SAMPLES
-        if axis not in axes and axis != interleaved:
-            return math.inf
-        # A kernel starts anew in each plane, so their halo costs at most a copy.
-        if axis in axes[:-2] and math.prod(shape) <= _MOST_SAMPLES:
-            return shape[axis] ** 2 / (halos[axis] + 1)
-        return shape[axis] / (halos[axis] + (8 * MOST_LANES if axis == last else 8))
-
-    fitting = min(_LINE_BYTES // (kernel.lines * kernel.code.work.itemsize), _WIDEST)
-    while shape[last] > max(fitting, 2 * halos[last], _NARROWEST):
-        halve(last)
-    cycles = math.prod(region_shape(region)) * kernel.cycles
-    threads = max(1, min(get_threads(), int(cycles / _THREAD_CYCLES / 2)))
-    most = min(cycles / threads * 1.25, _MOST_CYCLES) / kernel.cycles
-    while (pixels := math.prod(shape)) > 1:
-        if (
-            pixels <= most
-            and pixels * max(1, MOST_LANES / shape[last]) <= _MOST_SAMPLES
-        ):
-            break
-        halve(max(range(len(shape)), key=gain))
-    tiles = list(split(region, tuple(shape)))
-
-    while threads > 1 and gain(axis := max(range(len(shape)), key=gain)) > 1:
-        pixels = math.prod(shape)
-        extra = _TILE_CYCLES + kernel.halo_cycles * pixels / shape[axis] * halos[axis]
-        # On average, halving saves an eighth of a tile's time in waiting.
-        if pixels * kernel.cycles < 8 * extra:
-            break
-        halve(axis)
-        tiles[-threads:] = [
-            half for tile in tiles[-threads:] for half in split(tile, tuple(shape))
-        ]
-    return tiles
-
-
-def _interleaved_axis(plan: Plan) -> int | None:
+def interleaved_axis(plan: Plan) -> int | None:
     """An unfiltered axis whose elements lie side by side, as colours do."""
     source = plan.source
     if not isinstance(source, np.ndarray):

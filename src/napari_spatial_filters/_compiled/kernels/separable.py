@@ -1,11 +1,12 @@
 """Gaussians and other outer products: one weighted sum along each axis."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..._core.types import FLOAT64, Array, DType
-from ..kernel import Code, Kernel, three_sides
+from ..kernel import Code, Kernel
 from ..simd import (
     Index,
     Pointer,
@@ -17,7 +18,8 @@ from ..simd import (
     when,
     where,
 )
-from ..tile import CACHE_LINE, Tile, rounded
+from ..tile import Tile, rounded
+from . import strips
 from .sums import (
     BAND,
     WIDE,
@@ -27,7 +29,6 @@ from .sums import (
     declined,
     lanes_for,
     list_ring,
-    new_rows,
     row_sums,
 )
 
@@ -35,37 +36,51 @@ from .sums import (
 _MOST_UNROLLED = 7
 # From this height, a ring outgrows the cache.
 _TALL = 48
-# The output rows that are done on each way through a tall ring.
-_TALL_STEP = 16 * BAND
-# Four of the longest registers.
-_STRIP_WORDS = 32
 
 
 def correlation(
-    factors: Sequence[Array], source: DType, work: DType, out: DType, keeps_flat: bool
+    factors: Sequence[Array],
+    source: DType,
+    work: DType,
+    out: DType,
+    keeps_flat: bool,
+    largest: float,
 ) -> Kernel:
-    depth, height, width = window = three_sides(tuple(map(len, factors)))
-    factors = [np.ones(1)] * (3 - len(factors)) + list(factors)
-    if depth == 1:
-        factors[:2] = np.ones(1), factors[0] * factors[1]
+    """Samples of a magnitude above `largest` are out of range."""
+    z, y, x = [np.ones(1)] * (3 - len(factors)) + list(factors)
+    if len(z) == 1:
+        kernel = first = _in_plane(z * y, x, source, work, out, keeps_flat)
+    else:
+        first = _in_plane(z, np.ones(1), source, work, work, keeps_flat)
+        kernel = _in_plane(y, x, work, work, out, keeps_flat).after(first)
+    first.largest, kernel.declines = largest, declined(*factors)
+    return kernel
+
+
+def _in_plane(
+    y: Array, x: Array, source: DType, work: DType, out: DType, keeps_flat: bool
+) -> Kernel:
+    height, width = len(y), len(x)
+    down, across = strips.Table(y, work), strips.Table(x, work)
     known = (side if side <= _MOST_UNROLLED else None for side in (height, width))
-    options = depth > 1, *known, height >= _TALL, keeps_flat
-    step = _TALL_STEP if height >= _TALL else BAND
+    is_tall, is_wide = height >= _TALL, across.is_grouped
+    step = strips.STEP if is_tall or is_wide else BAND
+    numbers = np.concatenate([down.values, across.values]).astype(work)
     return Kernel(
-        Code(_correlate, source, work, (out,), options),
-        window,
-        lines=height + 2 * step + depth,
-        cycles=1 + (3 * depth + height + width) * work.itemsize / 56,
-        workspace=(height + step + 1) * (1 + _STRIP_WORDS),
+        Code(_correlate, source, work, (out,), (*known, is_tall, is_wide, keeps_flat)),
+        (1, height, width),
+        lines=height + (2 + is_wide) * step,
+        cycles=1 + (3 + down.products + across.products) * work.itemsize / 56,
+        workspace=height + step + is_tall * strips.workspace_for(height),
         grain=(step, 1),
-        # Three odd lengths and a zero fill whole float64 slots in either work type.
-        numbers=np.concatenate([*factors, [0]]).astype(work).view(FLOAT64),
+        # Two odd lengths fill whole float64 slots in either work type.
+        numbers=numbers.view(FLOAT64),
+        integers=[down.group, across.group, len(down.values)],
         is_exact=False,
-        declines=declined(*factors),
     )
 
 
-def _keep_flat(sums: Value, rows: Rows, x: Value, count: Index) -> Value:
+def _keep_flat(sums: Value, rows: Rows, x: Index, count: Index) -> Value:
     """`sums`, but the samples' own value where `count` rows are equal."""
     total = Variable(sums)
     lanes, size = sums.lanes, sums.dtype.itemsize
@@ -81,79 +96,73 @@ def _keep_flat(sums: Value, rows: Rows, x: Value, count: Index) -> Value:
     return total.value
 
 
-def _packed(tile: Tile, rows: Rows, count: Index, x: Value, lanes: int) -> Rows:
-    """Copy a strip of the rows to one place. Each of them lies in another page."""
-    aligned = ((tile.workspace + count).address + CACHE_LINE - 1) & -CACHE_LINE
-    strip = Pointer.at(aligned, tile.work_type)
-    for y in loop(0, count):
-        strip[y * lanes] = rows(y)[x, lanes]
-    return lambda y: strip + y * lanes
-
-
 def _correlate(
     tile: Tile,
-    is_3d: bool,
     known_height: int | None,
     known_width: int | None,
     is_tall: bool,
+    is_wide: bool,
     keeps_flat: bool,
 ) -> None:
-    depth = tile.window[0]
+    def weights(values: Pointer, taps: Index, group: Value) -> strips.Weights:
+        finish = (
+            partial(_keep_flat, count=taps) if keeps_flat else lambda sums, *_: sums
+        )
+        return strips.Weights(values, taps, group, finish)
+
     height, width = known_height or tile.window[1], known_width or tile.window[2]
-    z_weights = tile.numbers.view(tile.work_type)
-    y_weights = z_weights + depth
-    x_weights = y_weights + height
+    numbers = tile.numbers.view(tile.work_type)
+    along_y = weights(numbers, height, tile.integers[0])
+    along_x = weights(numbers + tile.integers[2], width, tile.integers[1])
     band = 1 if known_height == 1 else BAND
-    step = _TALL_STEP if is_tall else band
+    step = strips.STEP if is_tall or is_wide else band
     ring = height + step - 1
-    smoothed, stack = after(tile.line, ring), after(tile.line, ring + step)
+    smoothed = after(tile.line, ring)
 
-    def finish(sums: Value, rows: Rows, x: Value, count: Index) -> Value:
-        return _keep_flat(sums, rows, x, count) if keeps_flat else sums
-
-    def through(out: Pointer) -> None:
-        for x in loop(0, tile.padded_width, lanes_for(tile, 1)):
-            (sums,) = Sums(tile, 1).add(stack, x, z_weights, (depth, 1))
-            out[x] = finish(sums, stack, x, depth)
-
-    def down(ring_rows: Rows) -> None:
-        lanes = lanes_for(tile, band)
-        for column in loop(0, tile.padded_width, lanes):
-            rows, x = ring_rows, column
-            if is_tall:
-                rows, x = _packed(tile, ring_rows, ring, column, lanes), constant(0)
-            for y in loop(0, step, band) if is_tall else [0]:
-                band_sums = Sums(tile, band).add(
-                    after(rows, y), x, y_weights, (height, 1)
-                )
-                for at, sums in enumerate(band_sums):
-                    smoothed(y + at)[column] = finish(
-                        sums, after(rows, y + at), x, height
-                    )
+    def down(rows: Rows, outs: Rows) -> None:
+        for x in loop(0, tile.padded_width, lanes_for(tile, band)):
+            band_sums = Sums(tile, band).add(rows, x, along_y.values, (height, 1))
+            for at, sums in enumerate(band_sums):
+                outs(at)[x] = along_y.finish(sums, after(rows, at), x)
 
     def across(line: Pointer, out: Pointer) -> None:
-        for x in tile.columns(lanes_for(tile, 1) if known_width else WIDE * tile.lanes):
-            if known_width:
-                parts = list(
-                    Sums(tile, 1).add(lambda y: line, x, x_weights, (1, width))
-                )
+        is_long = not (known_width or is_wide)
+        lanes = WIDE * tile.lanes if is_long else lanes_for(tile, 1)
+        for x in tile.columns(lanes):
+            if is_wide:  # The line holds the results already.
+                _store(out, x, line[x, lanes])
+                continue
+            if is_long:
+                parts = row_sums(tile, line + x, along_x.values, width)
             else:
-                parts = row_sums(tile, line + x, x_weights, width)
+                parts = [
+                    *Sums(tile, 1).add(lambda y: line, x, along_x.values, (1, width))
+                ]
             for at, sums in enumerate(parts):
                 start = x + at * sums.lanes
-                sums = finish(sums, line.__add__, start, width)
-                if out.dtype == np.uint16:  # Here rounding errors come near a half.
-                    sums = minimum(sums, 65535)
-                out[start] = rounded(sums, out.dtype)
+                _store(out, start, along_x.finish(sums, line.__add__, start))
 
-    for top in loop(0, tile.height, step):
-        for y in new_rows(top, ring, step):
-            if is_3d:
-                for dz in loop(0, depth):
-                    tile.read(dz, y, stack(dz))
-                through(tile.line(y % ring))
-            else:
-                tile.read(0, y, tile.line(y % ring))
-        down(list_ring(tile, top, ring))
-        for y in loop(0, minimum(step, tile.height - top)):
+    # It starts with a group, which may be above the tile.
+    lead = tile.top % along_y.group if is_tall else constant(0)
+    unread = Variable(0)
+    for top in loop(0 - lead, tile.height, step):
+        count = minimum(step, tile.height - top)
+        for y in loop(unread.value, top + count + height - 1):
+            tile.read(0, y, tile.line((y + lead) % ring))
+        unread.value = top + ring
+        rows = list_ring(tile, top + lead, ring)
+        if is_tall:
+            strips.down(tile, tile.workspace + ring, rows, smoothed, count, along_y)
+        else:
+            for first in loop(0, count, band) if is_wide else [0]:
+                down(after(rows, first), after(smoothed, first))
+        if is_wide:
+            strips.across(tile, smoothed(step), smoothed, count, along_x)
+        for y in loop(0, count):
             across(smoothed(y), tile.output(top + y))
+
+
+def _store(out: Pointer, x: Value, sums: Value) -> None:
+    if out.dtype == np.uint16:  # Here rounding errors come near a half.
+        sums = minimum(sums, 65535)
+    out[x] = rounded(sums, out.dtype)

@@ -1,0 +1,93 @@
+"""Cuts a region into tiles for a kernel. It streams rows, so they are few and wide."""
+
+import math
+
+from .._compiled import MOST_LANES, Kernel
+from .control import get_threads
+from .plan import Plan
+from .regions import Region, region_shape, split
+from .tiles import interleaved_axis
+
+# In processor cycles: starting a thread, and a tile's Python.
+_THREAD_CYCLES, _TILE_CYCLES = 1 << 20, 1 << 19
+# A longer tile would hold up the progress bar.
+_MOST_CYCLES = 1 << 26
+# Limits on the copies that a tile may need, and on a kernel's scratch lines.
+_MOST_SAMPLES, _LINE_BYTES = 1 << 22, 1 << 22
+_NARROWEST, _WIDEST = 512, 1 << 15
+# What starting a tile costs along z, y and x, in samples of halo.
+_STARTS = 1, 8, 8 * MOST_LANES
+
+
+def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> list[Region]:
+    """The last ones are ever smaller, so that the threads end together."""
+    tile = _TileShape(plan, region, kernel)
+    cycles = tile.pixels * kernel.cycles
+    threads = max(1, min(get_threads(), int(cycles / _THREAD_CYCLES / 2)))
+    tile.narrow()
+    tile.shrink_to(min(cycles / threads * 1.25, _MOST_CYCLES))
+    tiles = list(split(region, tuple(tile.sides)))
+    while threads > 1 and tile.halve_if_cheap():
+        last, shape = tiles[-threads:], tuple(tile.sides)
+        tiles[-threads:] = [half for each in last for half in split(each, shape)]
+    return tiles
+
+
+class _TileShape:
+    """Starts as the whole region, and is halved where that wastes least."""
+
+    def __init__(self, plan: Plan, region: Region, kernel: Kernel) -> None:
+        self.sides, self._kernel = list(region_shape(region)), kernel
+        backwards = plan.input.axes[::-1]
+        self._x, self._halos = backwards[0], [2 * halo for halo in plan.depth]
+        self._grains = dict(zip(backwards, kernel.grain[::-1], strict=False))
+        self._starts = dict(zip(backwards, _STARTS[::-1], strict=False))
+        if (axis := interleaved_axis(plan)) is not None:
+            self._starts[axis] = 8
+        # With no pass along z, a kernel starts anew in each plane anyway.
+        if len(backwards) == 3 and not kernel.through:
+            self._halos[backwards[2]] = 0
+
+    @property
+    def pixels(self) -> int:
+        return math.prod(self.sides)
+
+    def narrow(self) -> None:
+        """Until the kernel's lines fit in the cache."""
+        fitting = min(_LINE_BYTES // self._kernel.column_bytes, _WIDEST)
+        while self.sides[self._x] > max(fitting, 2 * self._halos[self._x], _NARROWEST):
+            self._halve(self._x)
+
+    def shrink_to(self, cycles: float) -> None:
+        while self.pixels > 1 and (
+            self.pixels * self._kernel.cycles > cycles
+            or self.pixels * max(1, MOST_LANES / self.sides[self._x]) > _MOST_SAMPLES
+        ):
+            self._halve(self._best_axis())
+
+    def halve_if_cheap(self) -> bool:
+        """On average, halving saves an eighth of a tile's time in waiting."""
+        axis, kernel = self._best_axis(), self._kernel
+        halo = self.pixels / self.sides[axis] * self._halos[axis]
+        extra = _TILE_CYCLES + kernel.halo_cycles * halo
+        if self._gain(axis) <= 1 or self.pixels * kernel.cycles < 8 * extra:
+            return False
+        self._halve(axis)
+        return True
+
+    def _best_axis(self) -> int:
+        return max(range(len(self.sides)), key=self._gain)
+
+    def _gain(self, axis: int) -> float:
+        """A side's length, as a multiple of what a cut across it repeats."""
+        side = self.sides[axis]
+        if side <= self._grains.get(axis, 1):  # A last resort.
+            return (side - 1) / _MOST_SAMPLES
+        if axis not in self._starts:
+            return math.inf
+        return side / (self._halos[axis] + self._starts[axis])
+
+    def _halve(self, axis: int) -> None:
+        side, grain = self.sides[axis], self._grains.get(axis, 1)
+        grain = grain if side > grain else 1
+        self.sides[axis] = -(-side // (2 * grain)) * grain
