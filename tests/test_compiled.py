@@ -135,6 +135,12 @@ def random_plans(name, args, options, ndim, dtype, count=6):
             assert turn
 
 
+def set_tiling(monkeypatch, **limits):
+    monkeypatch.setattr(kernel_tiles, "_tiles", kernel_tiles._tiles.__wrapped__)
+    for name, limit in limits.items():
+        monkeypatch.setattr(kernel_tiles, name, limit)
+
+
 def by_numpy(plan):
     sf.set_backend("numpy")
     try:
@@ -165,9 +171,7 @@ def test_agrees_with_numpy(name, args, options, ndim, dtype, calls, monkeypatch)
         # Other tiles give the same bits. What NumPy fills in is as good as BLAS.
         if turn < 2:
             with monkeypatch.context() as patch:
-                patch.setattr(kernel_tiles, "_MOST_SAMPLES", 3000)
-                patch.setattr(kernel_tiles, "_LINE_BYTES", 1)
-                patch.setattr(kernel_tiles, "_NARROWEST", 75)
+                set_tiling(patch, _MOST_SAMPLES=3000, _LINE_BYTES=1, _NARROWEST=75)
                 for result, tiled in zip(results, evaluate(plan), strict=True):
                     assert_array_equal(tiled, result)
 
@@ -232,8 +236,7 @@ def test_large_kernels_round_the_direct_sum(shape, dtype, calls, rng):
 @pytest.mark.parametrize("has_nan", [False, True])
 @pytest.mark.parametrize("axes", [(2, 3), (0, 3), (1, 2, 3)])
 def test_tiles_written_in_place(axes, has_nan, calls, monkeypatch, rng):
-    monkeypatch.setattr(kernel_tiles, "_THREAD_CYCLES", 1)
-    monkeypatch.setattr(kernel_tiles, "_TILE_CYCLES", 1)
+    set_tiling(monkeypatch, _THREAD_CYCLES=1, _TILE_CYCLES=1)
     image = rng.random((3, 5, 90, 260), "f4")[::-1]
     image[2, 3, 80, 100] = np.nan if has_nan else 0
     plan = FILTERS["median"].plan(image, 3, axes=axes)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import cached_property, lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ from . import banded
 from .fft import FFTCorrelation
 from .interrupt import checkpoint
 from .reduce import window_any
-from .types import FLOAT32, Array
+from .types import FLOAT32, Array, DType, Shape
 from .window import Window
 
 # Measured crossovers.
 MOST_DIRECT_TAPS = 6
 MOST_BANDED_TAPS = 13 * 13
 _MOST_BANDED_SHIFTS = 16
+_MOST_CACHED_TAPS = 33 * 33
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,18 @@ class Weights:
 
     @classmethod
     def of(cls, kernel: Array) -> "Weights":
+        """One object for equal small kernels, so that caches know them."""
+        if kernel.size > _MOST_CACHED_TAPS:
+            return cls._analyse(kernel)
+        return cls._cached(kernel.tobytes(), kernel.shape, kernel.dtype)
+
+    @classmethod
+    @lru_cache(maxsize=2)
+    def _cached(cls, values: bytes, shape: Shape, dtype: DType) -> "Weights":
+        return cls._analyse(np.frombuffer(values, dtype).reshape(shape))
+
+    @classmethod
+    def _analyse(cls, kernel: Array) -> "Weights":
         shifts, taps = kernel[0].size, np.count_nonzero(kernel)
         correlate: Callable[[Array], Array]
         factors = None

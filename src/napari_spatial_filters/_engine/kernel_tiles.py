@@ -1,8 +1,12 @@
 """Cuts a region into tiles for a kernel. It streams rows, so they are few and wide."""
 
 import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 from .._compiled import MOST_LANES, Kernel
+from .._core.types import Shape
 from .control import get_threads
 from .plan import Plan
 from .regions import Region, region_shape, split
@@ -19,11 +23,29 @@ _NARROWEST, _WIDEST = 512, 1 << 15
 _STARTS = 1, 8, 8 * MOST_LANES
 
 
-def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> list[Region]:
+class _Layout(NamedTuple):
+    """The filtered axes, that of interleaved colours if any, and each axis's halo."""
+
+    axes: Shape
+    interleaved: int | None
+    depth: Shape
+
+
+def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> Sequence[Region]:
     """The last ones are ever smaller, so that the threads end together."""
-    tile = _TileShape(plan, region, kernel)
+    spans = tuple((part.start, part.stop) for part in region)
+    layout = _Layout(plan.input.axes, interleaved_axis(plan), plan.depth)
+    return _tiles(spans, layout, kernel, get_threads())
+
+
+@lru_cache(maxsize=8)  # It takes as long as a tenth of a small filter.
+def _tiles(
+    spans: tuple[tuple[int, int], ...], layout: _Layout, kernel: Kernel, threads: int
+) -> Sequence[Region]:
+    region = tuple(slice(*span) for span in spans)
+    tile = _TileShape(region_shape(region), layout, kernel)
     cycles = tile.pixels * kernel.cycles
-    threads = max(1, min(get_threads(), int(cycles / _THREAD_CYCLES / 2)))
+    threads = max(1, min(threads, int(cycles / _THREAD_CYCLES / 2)))
     tile.narrow()
     tile.shrink_to(min(cycles / threads * 1.25, _MOST_CYCLES))
     tiles = list(split(region, tuple(tile.sides)))
@@ -36,14 +58,13 @@ def kernel_tiles(plan: Plan, region: Region, kernel: Kernel) -> list[Region]:
 class _TileShape:
     """Starts as the whole region, and is halved where that wastes least."""
 
-    def __init__(self, plan: Plan, region: Region, kernel: Kernel) -> None:
-        self.sides, self._kernel = list(region_shape(region)), kernel
-        backwards = plan.input.axes[::-1]
-        self._x, self._halos = backwards[0], [2 * halo for halo in plan.depth]
+    def __init__(self, shape: Shape, layout: _Layout, kernel: Kernel) -> None:
+        self.sides, self._kernel, backwards = list(shape), kernel, layout.axes[::-1]
+        self._x, self._halos = backwards[0], [2 * halo for halo in layout.depth]
         self._grains = dict(zip(backwards, kernel.grain[::-1], strict=False))
         self._starts = dict(zip(backwards, _STARTS[::-1], strict=False))
-        if (axis := interleaved_axis(plan)) is not None:
-            self._starts[axis] = 8
+        if layout.interleaved is not None:
+            self._starts[layout.interleaved] = 8
         # With no pass along z, a kernel starts anew in each plane anyway.
         if len(backwards) == 3 and not kernel.through:
             self._halos[backwards[2]] = 0

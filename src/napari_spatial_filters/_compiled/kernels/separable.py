@@ -71,6 +71,7 @@ def _in_plane(
         (1, height, width),
         lines=height + (2 + is_wide) * step,
         cycles=1 + (3 + down.products + across.products) * work.itemsize / 56,
+        halo_cycles=1,
         workspace=height + step + is_tall * strips.workspace_for(height),
         grain=(step, 1),
         # Two odd lengths fill whole float64 slots in either work type.
