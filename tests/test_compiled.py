@@ -233,6 +233,35 @@ def test_large_kernels_round_the_direct_sum(shape, dtype, calls, rng):
     assert_array_equal(sf.correlate(spoilt, weights)[is_clear], result[is_clear])
 
 
+@pytest.mark.parametrize("missing", ["NaN", "alpha"])
+@jobs(
+    job("median", 5),
+    job("maximum", 9, footprint="disk"),
+    job("mean", 7),
+    job("gaussian", 2),
+    job("median", (3, 3, 3), ndim=3),
+)
+def test_numpy_fills_in_only_around_missing_samples(
+    name, args, options, ndim, missing, monkeypatch, rng
+):
+    image = rng.random((4, 300, 700, 2), "f4") + 1
+    gone = np.zeros(image.shape[:-1], bool)
+    gone[1, :4] = gone[1, :, -3:] = gone[3, 90:120, 200:230] = gone[2, 250, 0] = True
+    image[gone, 1] = 0 if missing == "alpha" else np.nan
+    common = {"alpha": True} if missing == "alpha" else {"nan_policy": "omit"}
+    plan = FILTERS[name].plan(image, *args, **options, channel_axis=-1, **common)
+    (expected,), filled, compute = by_numpy(plan), [], runner._compute_block
+
+    def counted(plan, pixels, tile, outs):
+        filled.append(outs[0].size)
+        compute(plan, pixels, tile, outs)
+
+    monkeypatch.setattr(runner, "_compute_block", counted)
+    is_rounded = name in ("mean", "gaussian")
+    assert_allclose(evaluate(plan)[0], expected, rtol=1e-6 * is_rounded)
+    assert 0 < sum(filled) < image.size / 3
+
+
 @pytest.mark.parametrize("has_nan", [False, True])
 @pytest.mark.parametrize("axes", [(2, 3), (0, 3), (1, 2, 3)])
 def test_tiles_written_in_place(axes, has_nan, calls, monkeypatch, rng):

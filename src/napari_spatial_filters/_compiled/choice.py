@@ -212,4 +212,5 @@ def _rank(window: Window, rank: int, method: str, source: DType) -> Kernel:
     fastest = min(kernels, key=lambda kernel: kernel.cycles)
     if source.kind == "f":
         fastest.nan_finder = _reduction("maximum", window, source, source)
+        fastest.marks_misses = fastest.nan_finder is not None
     return fastest

@@ -56,12 +56,12 @@ class Kernel:
     grain: Shape = 1, 1
     numbers: Sequence[float] | Array = ()
     integers: Sequence[int] | Array = ()
-    # It agrees with NumPy bit for bit. If not, a result that it may have got wrong
-    # is never finite.
-    is_exact: bool = True
     # What it leaves to NumPy, and the magnitude above which a sample is out of range.
     declines: Found = Found.NAN
     largest: float = math.inf
+    # A result that they spoil is never finite. If not, NumPy does the whole tile again,
+    # and the two must agree bit for bit.
+    marks_misses: bool = True
     # If it declines NaNs: a kernel whose result is NaN wherever this one's should be.
     nan_finder: "Kernel | None" = None
     # A pass along z that comes first, and whose result is this kernel's source.
@@ -97,7 +97,6 @@ class Kernel:
             through=through,
             grain=(through.grain[0], *self.grain),
             cycles=self.cycles + through.cycles,
-            is_exact=self.is_exact and through.is_exact,
         )
 
 

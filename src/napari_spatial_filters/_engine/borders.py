@@ -7,18 +7,11 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from .._core.types import Array, DType, Shape
+from .._core.types import Array, DType
 from .filter_input import FilterInput
 from .plan import Block, Plan
-from .regions import Region, region_shape, relative, replace_slice
+from .regions import Region, expanded, region_shape, relative, replace_slice
 from .source import Mosaic, Source, read, read_into
-
-
-def _expanded(region: Region, depth: Shape) -> Region:
-    return tuple(
-        slice(part.start - halo, part.stop + halo)
-        for part, halo in zip(region, depth, strict=True)
-    )
 
 
 def _source_region(inp: FilterInput, padded: Region) -> Region:
@@ -54,7 +47,7 @@ def _pieces(span: Region, source: Source) -> Iterator[tuple[Region, Region]]:
 def fetch(plan: Plan, region: Region) -> Mosaic:
     """Read all that `region` needs at once, since lazy sources are slow to ask."""
     inp, source = plan.input, plan.source
-    span = _source_region(inp, _expanded(region, plan.depth))
+    span = _source_region(inp, expanded(region, plan.depth))
     if inp.has_alpha and (axis := inp.channel_axis) is not None:
         span = replace_slice(span, axis, slice(span[axis].start, inp.shape[axis]))
     pieces = [(origin, read(source, origin)) for _, origin in _pieces(span, source)]
@@ -130,7 +123,7 @@ def read_block(
     plan: Plan, source: Source, tile: Region, dtype: DType | None = None
 ) -> Block:
     """A tile with its halo, in `dtype` or else in the plan's type for blocks."""
-    inp, padded = plan.input, _expanded(tile, plan.block_depth)
+    inp, padded = plan.input, expanded(tile, plan.block_depth)
     if dtype is None:
         dtype = inp.padded_dtype if plan.block_dtype is None else plan.block_dtype
     data = _read_padded(inp, source, padded, dtype)

@@ -84,9 +84,9 @@ class InPlace:
     ) -> None:
         self._plan, inp = plan, plan.input
         self._call: Call | None = None
-        if not kernel or kernel.through:
+        if not kernel or kernel.through or plan.previous or plan.mask is not None:
             return
-        if plan.previous or plan.mask is not None or inp.has_alpha:
+        if inp.has_alpha or (inp.omit_nan and inp.dtype.kind == "f"):
             return
         outs = [out.transpose(inp.block_axes) for out in results]
         if (
@@ -97,7 +97,7 @@ class InPlace:
             start = [region[axis].start for axis in inp.block_axes]
             values = _planes(plan, source, region)
             self._call = Call(kernel, values, outs, start, inp.ndim, _cval(plan))
-            self._declines = int(_declines(kernel, plan))
+            self._declines = int(kernel.declines)
 
     def __call__(self, tile: Region) -> float | None:
         """What the kernel measured, or None if the tile is still to be done."""
@@ -119,13 +119,11 @@ def fill(
 ) -> Array | None:
     """Write the tile's results. Returns a mask of the pixels left to NumPy, if any.
 
-    A kernel that can differ from NumPy leaves it single pixels and not the tile, since
-    no pixel's bits may depend on which others share its tile.
+    A kernel can differ from NumPy, and no pixel's bits may depend on which others
+    share its tile. So NumPy must fill in no more than these.
     """
     inp = plan.input
     values, lookups, valid = _samples(plan, source, tile)
-    if valid is not None and kernel.is_exact:
-        return np.broadcast_to(True, region_shape(tile))
     targets = [out.transpose(inp.block_axes) for out in outs]
     if _has_colours_last(plan):
         planar = [np.empty(target.shape, target.dtype) for target in targets]
@@ -134,21 +132,20 @@ def fill(
             _interleave(planes.transpose(np.argsort(inp.block_axes)), out)
     else:
         has_declined, _ = _call(kernel, plan, tile, values, lookups, targets)
-    if has_declined and kernel.nan_finder and not inp.omit_nan:
+    if has_declined and not kernel.marks_misses:
+        return np.ones(region_shape(tile), bool)
+    if has_declined and kernel.nan_finder:
         marks = np.empty(targets[0].shape, outs[0].dtype)
         _call(kernel.nan_finder, plan, tile, values, lookups, [marks])
         np.copyto(targets[0], np.nan, where=np.isnan(marks))
-        return None
-    if has_declined and kernel.is_exact:
-        return np.broadcast_to(True, region_shape(tile))
+        has_declined = inp.omit_nan
     if not has_declined and valid is None:
         return None
-    left = ~np.isfinite(outs[0])
+    left = ~np.isfinite(targets[0], order="C")
     if valid is not None:
         sides = tuple(2 * plan.block_depth[axis] + 1 for axis in inp.axes)
-        gaps = window_any(~valid, Window(sides))
-        left.transpose(inp.block_axes)[...] |= gaps.reshape(targets[0].shape)
-    return left
+        left |= window_any(~valid, Window(sides)).reshape(left.shape)
+    return left.transpose(np.argsort(inp.block_axes))
 
 
 def _interleave(values: Array, out: Array) -> None:
@@ -233,12 +230,9 @@ def _call(
     """Returns whether the kernel declined anything, and what it measured."""
     place = [tile[axis] for axis in plan.input.block_axes]
     found, measured = _compiled.run(kernel, values, lookups, outs, place, _cval(plan))
-    return bool(found & _declines(kernel, plan)), measured
+    declines = kernel.declines | Found.NAN * plan.input.omit_nan
+    return bool(found & declines), measured
 
 
 def _cval(plan: Plan) -> float:
     return plan.input.cval if plan.input.mode == "constant" else 0
-
-
-def _declines(kernel: Kernel, plan: Plan) -> Found:
-    return kernel.declines | Found.NAN if plan.input.omit_nan else kernel.declines

@@ -33,6 +33,13 @@ def intersection(region: Region, other: Region) -> Region:
     )
 
 
+def expanded(region: Region, depth: Shape) -> Region:
+    return tuple(
+        slice(part.start - halo, part.stop + halo)
+        for part, halo in zip(region, depth, strict=True)
+    )
+
+
 def shifted(region: Region, offset: Iterable[int]) -> Region:
     return tuple(
         slice(part.start + by, part.stop + by)

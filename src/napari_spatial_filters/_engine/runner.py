@@ -16,8 +16,9 @@ from .blas import serial_blas
 from .borders import fetch, read_block
 from .control import for_each, map_with_progress, subtask
 from .kernel_tiles import kernel_tiles
+from .patches import patches
 from .plan import Block, Plan
-from .regions import Region, region_shape, relative, replace_slice, split
+from .regions import Region, region_shape, relative, replace_slice, shifted, split
 from .source import Source, View, is_lazy, read
 from .tiles import slab_shape, tile_shape
 
@@ -191,16 +192,15 @@ def _compute_rest(
     """Compute with NumPy the pixels that a kernel has left."""
     with _blas_for(plan):
         for part in split(tile, tile_shape(plan, tile)):
-            checkpoint()
-            place = relative(part, tile)
-            targets, marks = [out[place] for out in outs], left[place]
-            if marks.all():
-                _compute_block(plan, pixels, part, targets)
-            elif marks.any():
-                results = [np.empty_like(target) for target in targets]
-                _compute_block(plan, pixels, part, results)
-                for target, result in zip(targets, results, strict=True):
-                    np.copyto(target, result, where=marks)
+            start = [side.start for side in part]
+            for box in patches(left[relative(part, tile)], plan.input.axes, plan.depth):
+                checkpoint()
+                patch = shifted(box, start)
+                place = relative(patch, tile)
+                results = [np.empty_like(out[place]) for out in outs]
+                _compute_block(plan, pixels, patch, results)
+                for out, result in zip(outs, results, strict=True):
+                    np.copyto(out[place], result, where=left[place])
 
 
 def _store_planes(target: Array, values: Array, in_range: bool) -> None:

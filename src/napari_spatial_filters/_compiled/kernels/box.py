@@ -51,7 +51,6 @@ def _kernel(
         halo_cycles=job.cycles(steps),
         workspace=len(runs),
         integers=[count, len(runs), *np.ravel(runs)],
-        is_exact=job.is_exact,
         declines=Found(0),
     )
 

@@ -20,7 +20,6 @@ def direct(weights: Array, source: DType, out: DType, is_fused: bool) -> Kernel:
         cycles=2 + weights.size / 8,
         workspace=depth * (height + BAND),
         numbers=weights.ravel(),
-        is_exact=False,
         declines=declined(weights),
     )
 

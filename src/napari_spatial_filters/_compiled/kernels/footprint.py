@@ -31,7 +31,6 @@ def reduction(name: Name, window: Window, source: DType, out: DType) -> Kernel |
         cycles=job.cycles(3 * depth + len(merges) + len(terms)),
         workspace=len(terms),
         integers=[window.count, len(merges), *starts, *terms.ravel()],
-        is_exact=job.is_exact,
         declines=Found(0),
     )
 

@@ -57,7 +57,6 @@ def by_transform(weights: Array, source: DType) -> Kernel:
         workspace=2 * _POINTS * (1 + _PITCH + 8) + CACHE_LINE,
         grain=(rows, 1),
         numbers=np.concatenate([[margin], tables, weights.ravel()]),
-        is_exact=False,
         declines=declined(weights),
     )
 

@@ -47,10 +47,6 @@ class Reduction(NamedTuple):
         work = np.dtype(np.uint16 if largest < 1 << 16 else np.int32)
         return cls(name, work, largest >= 1 << 22)
 
-    @property
-    def is_exact(self) -> bool:
-        return self.work != FLOAT64
-
     def cycles(self, steps: float) -> float:
         return 0.2 + steps * self.work.itemsize / 32
 

@@ -49,7 +49,9 @@ def correlation(
     """Samples of a magnitude above `largest` are out of range."""
     z, y, x = [np.ones(1)] * (3 - len(factors)) + list(factors)
     if len(z) == 1:
-        kernel = first = _in_plane(z * y, x, source, work, out, keeps_flat)
+        kernel = first = _in_plane(
+            z * y, x, source, work, out, keeps_flat, len(factors) > 1
+        )
     else:
         first = _in_plane(z, np.ones(1), source, work, work, keeps_flat)
         kernel = _in_plane(y, x, work, work, out, keeps_flat).after(first)
@@ -58,26 +60,32 @@ def correlation(
 
 
 def _in_plane(
-    y: Array, x: Array, source: DType, work: DType, out: DType, keeps_flat: bool
+    y: Array,
+    x: Array,
+    source: DType,
+    work: DType,
+    out: DType,
+    keeps_flat: bool,
+    has_rows: bool = True,
 ) -> Kernel:
     height, width = len(y), len(x)
     down, across = strips.Table(y, work), strips.Table(x, work)
     known = (side if side <= _MOST_UNROLLED else None for side in (height, width))
-    is_tall, is_wide = height >= _TALL, across.is_grouped
+    is_tall, is_wide = height >= _TALL, across.is_grouped and has_rows
+    products = down.products + (across.products if is_wide else width)
     step = strips.STEP if is_tall or is_wide else BAND
     numbers = np.concatenate([down.values, across.values]).astype(work)
     return Kernel(
         Code(_correlate, source, work, (out,), (*known, is_tall, is_wide, keeps_flat)),
         (1, height, width),
         lines=height + (2 + is_wide) * step,
-        cycles=1 + (3 + down.products + across.products) * work.itemsize / 56,
+        cycles=1 + (3 + products) * work.itemsize / 56,
         halo_cycles=1,
         workspace=height + step + is_tall * strips.workspace_for(height),
         grain=(step, 1),
         # Two odd lengths fill whole float64 slots in either work type.
         numbers=numbers.view(FLOAT64),
         integers=[down.group, across.group, len(down.values)],
-        is_exact=False,
     )
 
 

@@ -64,6 +64,7 @@ def _kernel(
         cycles=3 ** (ndim - 1),
         numbers=[*(1, 1, 1, *spacing)[-3:], *numbers],
         declines=Found.OUT_OF_RANGE,
+        marks_misses=False,
     )
 
 
