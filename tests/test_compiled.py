@@ -392,6 +392,13 @@ def test_any_footprint(mask):
     assert_array_equal(result, (sums / mask.sum()).astype("f4"))
 
 
+def test_wide_sums_of_whole_numbers_stay_whole(rng):
+    image = rng.integers(65536, size=(110, 300), dtype="u2")
+    sums = sf.correlate(image, np.ones((101, 101)), mode="crop", dtype="f8")
+    windows = np.lib.stride_tricks.sliding_window_view(image, (101, 101))
+    assert_array_equal(sums, windows.sum((2, 3)))
+
+
 def test_weights_that_cancel_give_zero():
     assert not sf.correlate(np.full((9, 200), 77, "u1"), [[0.1, 0, -0.1]]).any()
 

@@ -1,11 +1,11 @@
 """Gaussians and other outer products: one weighted sum along each axis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
 
-from ..._core.types import FLOAT64, Array, DType
+from ..._core.types import FLOAT32, FLOAT64, Array, DType
 from ..kernel import Code, Kernel
 from ..simd import (
     Index,
@@ -47,39 +47,37 @@ def correlation(
     largest: float,
 ) -> Kernel:
     """Samples of a magnitude above `largest` are out of range."""
-    z, y, x = [np.ones(1)] * (3 - len(factors)) + list(factors)
+    # Groups need rows to work on, and in float64 whole numbers must stay whole.
+    table = partial(strips.Table, can_group=len(factors) > 1 and work == FLOAT32)
+    in_plane, one = partial(_in_plane, work=work, keeps_flat=keeps_flat), np.ones(1)
+    z, y, x = [one] * (3 - len(factors)) + list(factors)
     if len(z) == 1:
-        kernel = first = _in_plane(
-            z * y, x, source, work, out, keeps_flat, len(factors) > 1
-        )
+        kernel = first = in_plane(table(z * y), table(x), source, out)
     else:
-        first = _in_plane(z, np.ones(1), source, work, work, keeps_flat)
-        kernel = _in_plane(y, x, work, work, out, keeps_flat).after(first)
+        first = in_plane(table(z), table(one), source, work)
+        kernel = in_plane(table(y), table(x), work, out).after(first)
     first.largest, kernel.declines = largest, declined(*factors)
     return kernel
 
 
 def _in_plane(
-    y: Array,
-    x: Array,
+    down: strips.Table,
+    across: strips.Table,
     source: DType,
-    work: DType,
     out: DType,
+    work: DType,
     keeps_flat: bool,
-    has_rows: bool = True,
 ) -> Kernel:
-    height, width = len(y), len(x)
-    down, across = strips.Table(y, work), strips.Table(x, work)
+    height, width = down.taps, across.taps
     known = (side if side <= _MOST_UNROLLED else None for side in (height, width))
-    is_tall, is_wide = height >= _TALL, across.is_grouped and has_rows
-    products = down.products + (across.products if is_wide else width)
+    is_tall, is_wide = height >= _TALL, across.is_grouped
     step = strips.STEP if is_tall or is_wide else BAND
     numbers = np.concatenate([down.values, across.values]).astype(work)
     return Kernel(
         Code(_correlate, source, work, (out,), (*known, is_tall, is_wide, keeps_flat)),
         (1, height, width),
         lines=height + (2 + is_wide) * step,
-        cycles=1 + (3 + products) * work.itemsize / 56,
+        cycles=1 + (3 + down.products + across.products) * work.itemsize / 56,
         halo_cycles=1,
         workspace=height + step + is_tall * strips.workspace_for(height),
         grain=(step, 1),
@@ -135,21 +133,19 @@ def _correlate(
                 outs(at)[x] = along_y.finish(sums, after(rows, at), x)
 
     def across(line: Pointer, out: Pointer) -> None:
-        is_long = not (known_width or is_wide)
-        lanes = WIDE * tile.lanes if is_long else lanes_for(tile, 1)
-        for x in tile.columns(lanes):
-            if is_wide:  # The line holds the results already.
-                _store(out, x, line[x, lanes])
-                continue
-            if is_long:
-                parts = row_sums(tile, line + x, along_x.values, width)
+        for x in tile.columns(lanes_for(tile, 1) if known_width else WIDE * tile.lanes):
+            parts: Iterable[Value]
+            if known_width:
+                parts = Sums(tile, 1).add(lambda y: line, x, along_x.values, (1, width))
             else:
-                parts = [
-                    *Sums(tile, 1).add(lambda y: line, x, along_x.values, (1, width))
-                ]
+                parts = row_sums(tile, line + x, along_x.values, width)
             for at, sums in enumerate(parts):
                 start = x + at * sums.lanes
                 _store(out, start, along_x.finish(sums, line.__add__, start))
+
+    def copy(line: Pointer, out: Pointer) -> None:
+        for x in tile.columns(lanes := lanes_for(tile, BAND)):
+            _store(out, x, line[x, lanes])
 
     # It starts with a group, which may be above the tile.
     lead = tile.top % along_y.group if is_tall else constant(0)
@@ -168,7 +164,7 @@ def _correlate(
         if is_wide:
             strips.across(tile, smoothed(step), smoothed, count, along_x)
         for y in loop(0, count):
-            across(smoothed(y), tile.output(top + y))
+            (copy if is_wide else across)(smoothed(y), tile.output(top + y))
 
 
 def _store(out: Pointer, x: Value, sums: Value) -> None:

@@ -8,12 +8,11 @@ part, and groups are counted from the image's edge, so sums round alike in any t
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.types import Array, DType
+from ..._core.types import Array
 from ..simd import (
     Index,
     Pointer,
@@ -48,13 +47,13 @@ Finish = Callable[[Value, Rows, Index], Value]
 class Table:
     """Weights, and the two factors of those that a group of outputs shares."""
 
-    def __init__(self, weights: Array, work: DType) -> None:
-        taps = len(weights)
+    def __init__(self, weights: Array, can_group: bool) -> None:
+        self.taps = taps = len(weights)
         # With no factors, a band is a group that shares nothing.
         self.group, self.values, self.products = _BAND, weights, float(taps)
-        for group in _GROUPS:
+        for group in _GROUPS if can_group else ():
             products = _RANK * (taps - group + 1) / group + _RANK + group
-            if products < 0.8 * taps and (factors := _factors(weights, group, work)):
+            if products < 0.8 * taps and (factors := _factors(weights, group)):
                 self.group, self.products = group, products
                 self.values = np.concatenate([weights, *map(np.ravel, factors)])
                 break
@@ -64,8 +63,8 @@ class Table:
         return self.group > _BAND
 
 
-def _factors(weights: Array, group: int, work: DType) -> tuple[Array, Array] | None:
-    """(outputs, rank) and (shared samples, rank), if no weight is off by over 2 ulp."""
+def _factors(weights: Array, group: int) -> tuple[Array, Array] | None:
+    """(outputs, rank) and (shared samples, rank), if each weight is right to 2 ulp."""
     if not weights.min() > 0:
         return None
     shared = np.lib.stride_tricks.sliding_window_view(weights, group)[:, ::-1]
@@ -74,7 +73,7 @@ def _factors(weights: Array, group: int, work: DType) -> tuple[Array, Array] | N
     basis = np.linalg.svd(some / some.max(1, keepdims=True))[2][:_RANK].T
     sums = np.einsum("so,or->sr", shared, basis)
     error = abs(np.einsum("sr,or->so", sums, basis) - shared)
-    if not (error <= 2 * np.finfo(work).eps * shared).all():
+    if not (error <= 2 * np.finfo(np.float32).eps * shared).all():
         return None
     # So scaled, the sums are no larger than the samples.
     return basis * math.sqrt(group), sums / math.sqrt(group)
@@ -94,7 +93,9 @@ class _Band:
 
     def __init__(self, tile: Tile) -> None:
         self._lanes, zeros = tile.lanes, constant(0, tile.work_type, tile.lanes)
-        self.sums = [[Variable(zeros) for _ in range(_REGISTERS)] for _ in range(_BAND)]
+        self._sums = [
+            [Variable(zeros) for _ in range(_REGISTERS)] for _ in range(_BAND)
+        ]
 
     def add(
         self, row: Pointer, weights: Pointer, step: int, outputs: range = range(_BAND)
@@ -103,13 +104,22 @@ class _Band:
         samples = [row[at * self._lanes, self._lanes] for at in range(_REGISTERS)]
         for output in outputs:
             weight = weights[output * step]
-            for total, sample in zip(self.sums[output], samples, strict=True):
+            for total, sample in zip(self._sums[output], samples, strict=True):
                 total.value = multiply_add(sample, weight, total.value)
+
+    def store(self, rows: Rows, adds: Value | None = None) -> None:
+        """If it `adds`, on top of what the rows hold."""
+        for y, row in enumerate(self._sums):
+            for at, total in enumerate(row):
+                place, sums = rows(y) + at * self._lanes, total.value
+                if adds is not None:
+                    sums += where(adds, place[0, self._lanes], 0)
+                place[0] = sums
 
 
 def workspace_for(taps: int) -> int:
     """The words that `down` needs."""
-    return (_RANK + 2 * STEP + taps + 1) * _ROW_WORDS
+    return (_RANK + _BAND + 2 * STEP + taps + 1) * _ROW_WORDS
 
 
 def down(
@@ -164,10 +174,11 @@ class _Strip:
     """Rows side by side in memory, with room for a group before the first."""
 
     def __init__(self, tile: Tile, memory: Pointer) -> None:
-        self._tile, self.width = tile, _REGISTERS * tile.lanes
+        self._tile, self._lanes, self.width = tile, tile.lanes, _REGISTERS * tile.lanes
         self.places = range(0, self.width, tile.lanes)
         self._shared_sums: Rows = lambda y: memory + y * self.width
-        self.rows = after(self._shared_sums, _RANK + STEP)
+        self._spare = after(self._shared_sums, _RANK)
+        self.rows = after(self._spare, _BAND + STEP)
 
     def correlate(self, weights: Weights, span: tuple[Value, Value]) -> None:
         """Replace each row in `span`, which starts a group, by its window's sum."""
@@ -192,22 +203,17 @@ class _Strip:
                 for term in loop(0, rank):
                     factors = basis + ((y - first) * _RANK + term)
                     band.add(self._shared_sums(term), factors, _RANK)
-                self._store(band, rows, finish)
+                band.store(self._spare)
+                # A loop, since `finish` may take long to compile.
+                for row in loop(0, _BAND):
+                    for x in loop(0, self.width, self._lanes):
+                        sums = self._spare(row)[x, self._lanes]
+                        rows(row)[x] = finish(sums, after(rows, row), x)
 
     def _sum_shared(self, samples: Rows, weights: Pointer, count: Value) -> None:
         for start in loop(0, count, _RUN):
-            add = partial(_accumulated, start > 0)
             for first in loop(0, _RANK, _BAND):
                 band = _Band(self._tile)
                 for y in loop(start, minimum(start + _RUN, count)):
                     band.add(samples(y), weights + (y * _RANK + first), 1)
-                self._store(band, after(self._shared_sums, first), add)
-
-    def _store(self, band: _Band, rows: Rows, finish: Finish) -> None:
-        for y, row in enumerate(band.sums):
-            for x, total in zip(self.places, row, strict=True):
-                rows(y)[x] = finish(total.value, after(rows, y), x)
-
-
-def _accumulated(has_begun: Value, sums: Value, rows: Rows, x: Index) -> Value:
-    return sums + where(has_begun, rows(0)[x, sums.lanes], 0)
+                band.store(after(self._shared_sums, first), adds=start > 0)
