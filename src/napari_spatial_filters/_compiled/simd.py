@@ -264,6 +264,8 @@ class Pointer:
         return Pointer(self.ir, np.dtype(dtype))
 
     def __add__(self, elements: Index) -> "Pointer":
+        if isinstance(elements, int) and not elements:
+            return self
         offset = constant(elements * self.dtype.itemsize)
         return Pointer(_builder.get().gep(self.ir, [offset.ir]), self.dtype)
 

@@ -103,15 +103,15 @@ class _Band:
         """The outputs' weights lie `step` apart."""
         samples = [row[at * self._lanes, self._lanes] for at in range(_REGISTERS)]
         for output in outputs:
-            weight = weights[output * step]
+            weight = weights[output * step].broadcast(self._lanes)
             for total, sample in zip(self._sums[output], samples, strict=True):
                 total.value = multiply_add(sample, weight, total.value)
 
     def store(self, rows: Rows, adds: Value | None = None) -> None:
         """If it `adds`, on top of what the rows hold."""
-        for y, row in enumerate(self._sums):
-            for at, total in enumerate(row):
-                place, sums = rows(y) + at * self._lanes, total.value
+        for row, totals in zip(map(rows, range(_BAND)), self._sums, strict=True):
+            for at, total in enumerate(totals):
+                place, sums = row + at * self._lanes, total.value
                 if adds is not None:
                     sums += where(adds, place[0, self._lanes], 0)
                 place[0] = sums
@@ -136,8 +136,7 @@ def down(
 
     def copy(source: Rows, x: Index, target: Rows, place: Index, count: Value) -> None:
         for y in loop(0, count):
-            for at in strip.places:
-                target(y)[place + at] = source(y)[x + at, tile.lanes]
+            target(y)[place] = source(y)[x, strip.width]
 
     # Each of the rows lies in another page, so they are first brought together.
     for x in loop(0, tile.padded_width, strip.width):
@@ -175,7 +174,6 @@ class _Strip:
 
     def __init__(self, tile: Tile, memory: Pointer) -> None:
         self._tile, self._lanes, self.width = tile, tile.lanes, _REGISTERS * tile.lanes
-        self.places = range(0, self.width, tile.lanes)
         self._shared_sums: Rows = lambda y: memory + y * self.width
         self._spare = after(self._shared_sums, _RANK)
         self.rows = after(self._spare, _BAND + STEP)
@@ -194,8 +192,9 @@ class _Strip:
                 # The first and the last rows lie in only some of the windows.
                 for at in range(_BAND - 1):
                     band.add(rows(at), table + at, -1, range(at + 1))
-                for part in (_BAND - 1, gap), (gap + shared, taps):
-                    for tap in loop(*part):
+                for side in loop(0, 2):
+                    start = where(side == 0, _BAND - 1, gap + shared)
+                    for tap in loop(start, where(side == 0, gap, taps)):
                         band.add(rows(tap), table + tap, -1)
                 for at in range(_BAND - 1):
                     later = range(at + 1, _BAND)

@@ -55,7 +55,10 @@ class Sums:
         def add_row(y: Index, outputs: range) -> None:
             line = rows(y) + x
             for dx in unrolled(0, width):
-                factors = {at: weights[(y - at) * width + dx] for at in outputs}
+                factors = {
+                    at: weights[(y - at) * width + dx].broadcast(lanes)
+                    for at in outputs
+                }
                 for place, column in enumerate(zip(*self._rows, strict=True)):
                     samples = line[dx + place * lanes, lanes]
                     for at, factor in factors.items():
@@ -80,9 +83,10 @@ def row_sums(tile: Tile, line: Pointer, weights: Pointer, width: Index) -> list[
     parts = [Variable(constant(0, tile.work_type, lanes)) for _ in range(WIDE)]
 
     def add(dx: Value, count: int) -> None:
-        factors = [weights[dx + at * lanes] for at in range(count)]
+        factors = [weights[dx + at * lanes].broadcast(lanes) for at in range(count)]
+        shifted = line + dx
         for place in range(WIDE + count - 1):
-            samples = (line + dx)[place * lanes, lanes]
+            samples = shifted[place * lanes, lanes]
             for back, factor in enumerate(factors):
                 if 0 <= place - back < WIDE:
                     part = parts[place - back]
