@@ -173,7 +173,7 @@ class _Strip:
     """Rows side by side in memory, with room for a group before the first."""
 
     def __init__(self, tile: Tile, memory: Pointer) -> None:
-        self._tile, self._lanes, self.width = tile, tile.lanes, _REGISTERS * tile.lanes
+        self._tile, self.width = tile, _REGISTERS * tile.lanes
         self._shared_sums: Rows = lambda y: memory + y * self.width
         self._spare = after(self._shared_sums, _RANK)
         self.rows = after(self._spare, _BAND + STEP)
@@ -205,9 +205,8 @@ class _Strip:
                 band.store(self._spare)
                 # A loop, since `finish` may take long to compile.
                 for row in loop(0, _BAND):
-                    for x in loop(0, self.width, self._lanes):
-                        sums = self._spare(row)[x, self._lanes]
-                        rows(row)[x] = finish(sums, after(rows, row), x)
+                    sums = self._spare(row)[0, self.width]
+                    rows(row)[0] = finish(sums, after(rows, row), 0)
 
     def _sum_shared(self, samples: Rows, weights: Pointer, count: Value) -> None:
         for start in loop(0, count, _RUN):
