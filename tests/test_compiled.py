@@ -176,22 +176,25 @@ def test_agrees_with_numpy(name, args, options, ndim, dtype, calls, monkeypatch)
                     assert_array_equal(tiled, result)
 
 
+@pytest.mark.parametrize("dtype", ["u1", "f4"])
 @jobs(
-    job("median", 5),
-    job("maximum", (7, 45)),
+    *(job("median", size) for size in (3, 5, 15)),
+    *(job("gaussian", sigma) for sigma in (1, 4, (9, 25))),
+    *(job("mean", size) for size in (3, (7, 45))),
+    *(job("correlate", _RNG.random(shape)) for shape in [(5, 5), (7, 7), (13, 15)]),
+    job("maximum", 9, footprint="disk"),
     job("sobel"),
-    job("gaussian", (9, 25)),
-    job("correlate", _RNG.random((13, 15))),
 )
 def test_kernels_for_longer_or_shorter_registers(
-    name, args, options, ndim, calls, monkeypatch
+    name, args, options, ndim, dtype, calls, monkeypatch
 ):
     """LLVM splits vectors for AVX-512, so any processor can run that code."""
-    (plan,) = random_plans(name, args, options, ndim, "u1", count=1)
+    (plan,) = random_plans(name, args, options, ndim, dtype, count=1)
     expected, other = evaluate(plan)[0], 96 - jit.register_bytes()
     monkeypatch.setattr(tile, "register_bytes", lambda: other)
     monkeypatch.setattr(kernel, "_functions", {})
-    assert_allclose(evaluate(plan)[0], expected, rtol=0, atol=int(name == "gaussian"))
+    slack = (1 if dtype == "u1" else 1e-4) * (name == "gaussian")
+    assert_allclose(evaluate(plan)[0], expected, rtol=0, atol=slack)
 
 
 @pytest.mark.parametrize("nan_policy", ["propagate", "omit"])

@@ -143,7 +143,9 @@ class Value:
         return Value(builder.zext(bits, _type(word)), word)
 
     def any(self) -> "Value":
-        return self.bitmask() != 0
+        builder, bits = _builder.get(), _ir().IntType(self.lanes)
+        packed = builder.bitcast(self.ir, bits)
+        return Value(builder.icmp_unsigned("!=", packed, bits(0)), BOOL)
 
     def bit_count(self) -> "Value":
         return _intrinsic("ctpop", self).astype(INDEX)
