@@ -1,10 +1,10 @@
-"""Memory, time per pixel on large and tiny images, and awkward inputs."""
+"""Memory, time per pixel on large and tiny images, awkward inputs, and more kernels."""
 
 import tracemalloc
 from functools import partial
 
 import numpy as np
-from common import best, figure, photo, publish, table
+from common import DTYPES, best, figure, photo, publish, table
 from peers import JOBS
 
 import napari_spatial_filters as sf
@@ -19,6 +19,7 @@ ROWS = [
     "median 5×5",
     "median 51×51",
     "median 3×3×3",
+    "Gaussian σ 2 in 3-D",
 ]
 
 
@@ -73,6 +74,42 @@ def awkward_row(name, function, size):
     ]
 
 
+def gain_rows():
+    """NumPy's time ÷ a kernel's, for what the main benchmark does not cover."""
+
+    def gain(function, image):
+        times = []
+        for backend in "numpy", "auto":
+            sf.set_backend(backend)
+            times.append(best(partial(function, image)))
+        return f"{times[0] / times[1]:.1f}"
+
+    def with_nans(count):
+        image = photo("float32")
+        image.flat[np.random.default_rng(0).choice(image.size, count)] = np.nan
+        return image
+
+    planes = [photo(dtype) for dtype in DTYPES]
+    volumes = [photo(dtype, (64, 512, 512)) for dtype in DTYPES]
+    omitting = partial(sf.gaussian, sigma=2, nan_policy="omit")
+    rows = {
+        "Gaussian σ 150": (partial(sf.gaussian, sigma=150), planes),
+        "Gaussian σ 10 in 3-D": (partial(sf.gaussian, sigma=(10, 10, 10)), volumes),
+        "mean 15×15×15": (partial(sf.mean, size=(15, 15, 15)), volumes),
+        "mean, disk 101": (partial(sf.mean, size=101, footprint="disk"), planes),
+        "maximum, ball 15": (
+            partial(sf.maximum, size=(15, 15, 15), footprint="disk"),
+            volumes,
+        ),
+        "Gaussian σ 2, 20 NaNs omitted": (omitting, [with_nans(20)]),
+        "Gaussian σ 2, 2% NaNs omitted": (omitting, [with_nans(2048**2 // 50)]),
+    }
+    return [
+        [name, *["–"] * (3 - len(images)), *(gain(job, image) for image in images)]
+        for name, (job, images) in rows.items()
+    ]
+
+
 def main():
     header = [
         "Job, float32",
@@ -99,6 +136,7 @@ def main():
         "32×32 planes",
     ]
     publish("methods.md", "awkward", table([*header, "20 NaNs", "20 NaNs, omit"], rows))
+    publish("methods.md", "gains", table(["NumPy's time ÷ ours", *DTYPES], gain_rows()))
 
 
 if __name__ == "__main__":
