@@ -31,9 +31,9 @@ class Lookup:
 
 
 class Call:
-    """A kernel bound to arrays of (*planes, *filtered axes), to run on tiles of them.
+    """One pass of a kernel, bound to arrays of (*planes, *filtered axes).
 
-    All that tiles share is worked out once, since threads take turns at Python.
+    All that their tiles share is worked out once, since threads take turns at Python.
     """
 
     def __init__(
@@ -127,9 +127,8 @@ def run(
         out if is_writable(out) else _stand_in(out.shape, out.dtype) for out in outs
     ]
     start = [part.start for part in tile]
-    more, measured = Call(kernel, source, targets, start, len(lookups), cval)(
-        tile, lookups
-    )
+    call = Call(kernel, source, targets, start, len(lookups), cval)
+    more, measured = call(tile, lookups)
     for out, target in zip(outs, targets, strict=True):
         if target is not out:
             out[...] = target
@@ -145,8 +144,9 @@ def _run_through(
 ) -> tuple[int, Array]:
     """Filter along z, seen as y. The result still has its halo in y and x."""
     (*planes, depth, _, _), (z, y, x) = tile, lookups
-    turned = [*planes, slice(0, len(y.indices)), depth, slice(0, len(x.indices))]
-    shape = [part.stop - part.start for part in (*planes, depth, *turned[-3::2])]
+    rows, columns = slice(0, len(y.indices)), slice(0, len(x.indices))
+    turned = [*planes, rows, depth, columns]
+    shape = [part.stop - part.start for part in (*planes, depth, rows, columns)]
     result = _stand_in(shape, kernel.code.outputs[0])
     source, out = source.swapaxes(-3, -2), result.swapaxes(-3, -2)
     call = Call(kernel, source, [out], [part.start for part in turned], 3, cval)

@@ -52,15 +52,15 @@ class Kernel:
     # And a sample of the rows above and below a tile, which most kernels only read.
     halo_cycles: float = 3
     workspace: int = 0
-    # The rows and columns that it does at a time. Fewer would take about as long.
+    # The (planes,) rows and columns that it does at a time. Fewer take about as long.
     grain: Shape = 1, 1
     numbers: Sequence[float] | Array = ()
     integers: Sequence[int] | Array = ()
     # What it leaves to NumPy, and the magnitude above which a sample is out of range.
     declines: Found = Found.NAN
     largest: float = math.inf
-    # A result that they spoil is never finite. If not, NumPy does the whole tile again,
-    # and the two must agree bit for bit.
+    # No result that such a sample spoils is finite. Otherwise NumPy does the whole
+    # tile again, and the two must agree bit for bit.
     marks_misses: bool = True
     # If it declines NaNs: a kernel whose result is NaN wherever this one's should be.
     nan_finder: "Kernel | None" = None
