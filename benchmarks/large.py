@@ -172,7 +172,8 @@ def cluster_row(folder):
         killed = threading.Event()
 
         def kill_midway():
-            while len(list(folder.glob(".cluster.zarr.*/new/c/*/*"))) < 100:
+            written = ".cluster.zarr.*/new/c/*/*"
+            while len(list(folder.glob(written))) < source.nchunks // 3:
                 time.sleep(0.05)
             psutil.Process(
                 next(iter(client.run(lambda: psutil.Process().pid).values()))
