@@ -182,6 +182,7 @@ def test_agrees_with_numpy(name, args, options, ndim, dtype, calls, monkeypatch)
     *(job("gaussian", sigma) for sigma in (1, 4, (9, 25))),
     *(job("mean", size) for size in (3, (7, 45))),
     *(job("correlate", _RNG.random(shape)) for shape in [(5, 5), (7, 7), (13, 15)]),
+    job("maximum", (7, 45)),
     job("maximum", 9, footprint="disk"),
     job("sobel"),
 )
@@ -336,7 +337,8 @@ def test_integer_means_round_right_beside_a_half(dtype, size, calls):
 def test_flat_areas_stay_flat(name, args, options, ndim, level, rng):
     image = rng.random((3, 40, 200), "f4")
     image[..., 50:] = level
-    assert (getattr(sf, name)(image, *args)[..., 130:] == np.float32(level)).all()
+    start = 125 if args == (25,) else 70  # σ 25 reaches 75 pixels.
+    assert (getattr(sf, name)(image, *args)[..., start:] == np.float32(level)).all()
 
 
 @pytest.mark.parametrize("size", [129, 555, 1025])
@@ -459,6 +461,16 @@ def test_prepare_compiles_all_that_a_plan_needs(monkeypatch, rng):
     monkeypatch.setattr(jit, "compile_function", None)
     for plan in plans:
         evaluate(plan)
+
+
+def test_a_slow_kernel_can_be_cancelled_between_tiles(calls):
+    cancel = threading.Event()
+    with (
+        sf.watch(lambda share: cancel.set(), cancel, threads=1),
+        pytest.raises(sf.Cancelled),
+    ):
+        sf.median(np.zeros((2000, 2000), "u2"), 51)
+    assert len(calls) == 1
 
 
 @pytest.mark.parametrize("error", [sf.Cancelled, KeyboardInterrupt])
