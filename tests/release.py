@@ -28,7 +28,16 @@ OPTIONS = {
     "add_noise": {"amount": 25, "seed": 3},
     "gamma": {"gamma": 0.6},
     "rescale": {"percentiles": (2, 98), "dtype": "uint8"},
+    "percentile": {"size": 5, "percentile": 30, "footprint": "imagej"},
+    "maximum": {"size": (3, 1, 5), "mode": "keep"},
+    "top_hat": {"size": 7, "light_background": True},
+    "subtract_background": {"radius": 6},
+    "background": {"radius": 12, "smooth": False},
+    "unsharp_mask": {"sigma": 1.5, "amount": 0.7},
+    "difference_of_gaussians": {"high_sigma": 3},
+    "remove_outliers": {"threshold": 40, "which": "bright"},
 }
+SAVED = ["saved.ome.tif", "saved.tif", "saved.ome.zarr"]
 
 
 def arguments(function):
@@ -79,6 +88,61 @@ def manifest():
     }
 
 
+def noisy_stack():
+    """Two channels with other gains, and a few hot pixels."""
+    rng, ramp = np.random.default_rng(1), np.linspace(20, 400, 64)
+    gains = np.array([1, 6])[:, None, None]
+    stack = (gains * rng.poisson(ramp, (2, 56, 64))).astype(np.uint16)
+    stack[:, 5::17, 7::19] = 9000
+    return stack
+
+
+def record_noise(folder):
+    """Recipes that hold what was measured, as those of a huge lazy layer do."""
+    from napari.components import ViewerModel
+
+    folder.mkdir()
+    stack, viewer = noisy_stack(), ViewerModel()
+    huge = np.tile(stack, (1, 27, 23))
+    layer = viewer.add_image(huge, axis_labels=("c", "y", "x"))
+    arrays = {"image": stack}
+    for key, name, options in [
+        ("noise_model", "denoise", {}),
+        ("white_noise", "denoise", {"noise_model": "white"}),
+        ("noise_curves", "remove_outliers", {}),
+    ]:
+        (result,) = sf.apply(viewer, name, layer=layer, lazy=True, **options)
+        recipe = sf.Recipe.from_layer(result)
+        recipe.save(folder / f"{key}.json")
+        arrays[key] = recipe(stack)
+    np.savez_compressed(folder / "results.npz", **arrays)
+
+
+def record_images(folder):
+    """Two filtered channels in each format, with a recipe in physical units."""
+    from napari.components import ViewerModel
+
+    folder.mkdir()
+    source, viewer = noisy_stack()[:, :24, :16].reshape(2, 3, 8, 16), ViewerModel()
+    layers = viewer.add_image(
+        source,
+        channel_axis=0,
+        name=["DAPI", "actin"],
+        colormap=["blue", "green"],
+        contrast_limits=[(10, 300), (50, 2000)],
+        scale=(2, 0.5, 0.5),
+        translate=(4, 1, 1.5),
+        units=("um",) * 3,
+        axis_labels=("z", "y", "x"),
+    )
+    results = sf.apply(viewer, "median", layer=layers, size=2.5, physical=True)
+    for name in SAVED:
+        sf.save(results, folder / name)
+    pixels = np.stack([layer.data for layer in results])
+    sf.write_zarr(pixels, folder / "plain.zarr")
+    np.savez_compressed(folder / "pixels.npz", source=source, result=pixels)
+
+
 def record(folder):
     from napari_spatial_filters._filters.declaration import FILTERS
 
@@ -109,6 +173,8 @@ def record(folder):
         arrays[name] = np.asarray(recipe(image))
     np.savez_compressed(folder / "results.npz", **arrays)
     sf.write_kernel(folder / "kernel.txt", [[1 / 3, -2], [0, 1e-20]])
+    record_noise(folder / "noise")
+    record_images(folder / "images")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import release
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_spatial_filters as sf
+from napari_spatial_filters._files import formats, views
 
 RELEASES = sorted((Path(__file__).parent / "data").glob("release-*"))
 RECIPES = [
@@ -34,8 +35,9 @@ def key(argument, kind, *_):
     return "**" if kind == "VAR_KEYWORD" else argument
 
 
-def test_every_released_filter_has_a_recipe():
-    assert len(RECIPES) >= 16
+def test_every_released_filter_has_a_recipe(released, folder):
+    commands = {name.replace("-", "_") for name in released["flags"]} - {"run", "demo"}
+    assert {path.stem for path in RECIPES if path.parent == folder} == commands
 
 
 def test_names_and_arguments(released):
@@ -74,10 +76,29 @@ def test_kernels(released, folder):
     assert_array_equal(sf.read_kernel(folder / "kernel.txt"), [[1 / 3, -2], [0, 1e-20]])
 
 
-@pytest.mark.parametrize("path", sorted(RECIPES), ids=lambda path: path.stem)
+def stored(pattern):
+    paths = sorted(path for folder in RELEASES for path in folder.glob(pattern))
+    return pytest.mark.parametrize("path", paths, ids=label)
+
+
+def label(path):
+    return path.relative_to(RELEASES[0].parent).as_posix()
+
+
+def assert_as_released(result, expected, *, is_blas):
+    assert (result.dtype, result.shape) == (expected.dtype, expected.shape)
+    if is_blas and result.dtype.kind != "f":
+        # Summed in float32 by BLAS, so a near tie can round either way.
+        assert_allclose(result, expected, rtol=0, atol=1)
+        assert (result != expected).mean() < 0.005
+    else:
+        assert_allclose(result, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("path", sorted(RECIPES), ids=label)
 def test_stored_recipes_give_what_they_gave(model, path):
-    with np.load(path.with_name("results.npz")) as stored:
-        image, expected = stored["image"], stored[path.stem]
+    with np.load(path.with_name("results.npz")) as arrays:
+        image, expected = arrays["image"], arrays[path.stem]
     recipe = sf.Recipe.load(path)
     layer = model.add_image(
         image, metadata={"spatial_filters": json.loads(path.read_text())}
@@ -86,11 +107,45 @@ def test_stored_recipes_give_what_they_gave(model, path):
     assert recipe.steps[-1].name == path.stem
     assert "channel_axis" in recipe.steps[0].options
 
-    result = np.asarray(recipe(image))
-    assert (result.dtype, result.shape) == (expected.dtype, expected.shape)
-    if path.stem in ("gaussian", "denoise"):
-        # Summed in float32 by BLAS, so a near tie can round either way.
-        assert_allclose(result, expected, rtol=0, atol=1)
-        assert (result != expected).mean() < 0.005
-    else:
-        assert_allclose(result, expected, rtol=1e-6)
+    is_blas = path.stem in ("gaussian", "denoise")
+    assert_as_released(np.asarray(recipe(image)), expected, is_blas=is_blas)
+
+
+@stored("noise/*.json")
+def test_stored_noise_gives_what_it_gave(path):
+    with np.load(path.with_name("results.npz")) as arrays:
+        image, expected = arrays["image"], arrays[path.stem]
+    recipe, script = sf.Recipe.load(path), {"image": image}
+    exec(recipe.to_python(), script)
+    (step,) = json.loads(path.read_text())["steps"]
+    direct = getattr(sf, step["filter"])(image, **step["options"])
+    assert (expected != image).any()
+    for result in recipe(image), script["result"], direct:
+        assert_as_released(result, expected, is_blas=step["filter"] == "denoise")
+
+
+@stored("images/saved.*")
+def test_saved_images_open_whole(path):
+    with np.load(path.with_name("pixels.npz")) as arrays:
+        source, expected = arrays["source"], arrays["result"]
+    (image,) = formats.read(path)
+    image = image.ordered("CZYX")
+    assert_array_equal(views.load(image.data), expected, strict=True)
+    assert [(a.step, a.unit, a.origin) for a in image.axes[1:]] == [
+        (2, "micrometer", 4),
+        (0.5, "micrometer", 1),
+        (0.5, "micrometer", 1.5),
+    ]
+    assert [(c.name, c.colour, c.limits) for c in image.channels] == [
+        ("DAPI median 5×5", (0, 0, 255), (10, 300)),
+        ("actin median 5×5", (0, 255, 0), (50, 2000)),
+    ]
+    recipe = sf.Recipe.load(path)
+    assert [step.lengths for step in recipe] == [{"size": 2.5}]
+    assert_array_equal(recipe(source), expected)
+
+
+@stored("images/plain.zarr")
+def test_written_zarr_opens(path):
+    with np.load(path.with_name("pixels.npz")) as arrays:
+        assert_array_equal(views.load(formats.read(path)[0].data), arrays["result"])
