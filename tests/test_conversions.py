@@ -12,7 +12,7 @@ from scipy import ndimage
 
 import napari_spatial_filters as sf
 from napari_spatial_filters._files.tiff import writing
-from napari_spatial_filters._recipes import batch
+from napari_spatial_filters._recipes.batch import running
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
@@ -133,7 +133,7 @@ PAIRS = list(itertools.product(WRITERS, [*WRITERS, "zarr", "npy"]))
 def test_pixels_and_metadata_arrive(source, target, seed, monkeypatch, capsys):
     rng = np.random.default_rng([seed, PAIRS.index((source, target))])
     if seed % 2:  # As if it were large.
-        monkeypatch.setattr(batch, "_MOST_LOADED_BYTES", 0)
+        monkeypatch.setattr(running, "_MOST_LOADED_BYTES", 0)
         monkeypatch.setattr(writing, "_MOST_HELD_BYTES", 600)
     content, units = random_content(rng, source)
     WRITERS[source](f"in.{source}", content, units)
@@ -176,7 +176,7 @@ def test_colour_and_alpha_come_back_through_every_format(rng, tmp_path, via, sam
 @pytest.mark.parametrize("is_large", [False, True])
 def test_every_type_passes_through_plain_formats(rng, monkeypatch, dtype, is_large):
     if is_large:
-        monkeypatch.setattr(batch, "_MOST_LOADED_BYTES", 0)
+        monkeypatch.setattr(running, "_MOST_LOADED_BYTES", 0)
         monkeypatch.setattr(writing, "_MOST_HELD_BYTES", 100)
     image = rng.integers(0, 3, (2, 3, 19, 21)).astype(dtype, order="F")
     np.save("0.npy", image)

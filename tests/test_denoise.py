@@ -13,7 +13,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_spatial_filters as sf
-from napari_spatial_filters._engine.source import as_view
+from napari_spatial_filters._base.sources import as_view
 from napari_spatial_filters._filters.declaration import find
 
 PHOTO = data.camera()[60:252, 160:352] / 255

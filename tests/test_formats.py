@@ -18,7 +18,7 @@ from scipy import ndimage
 
 import napari_spatial_filters as sf
 from napari_spatial_filters._cli.main import main
-from napari_spatial_filters._recipes import batch
+from napari_spatial_filters._recipes.batch import running
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
@@ -218,7 +218,7 @@ def test_a_hyperstack_becomes_ome_zarr(hyperstack):
 
 @pytest.mark.parametrize("compression", [None, "zlib"])
 def test_a_large_tiff_is_streamed(rng, monkeypatch, compression):
-    monkeypatch.setattr(batch, "_MOST_LOADED_BYTES", 0)
+    monkeypatch.setattr(running, "_MOST_LOADED_BYTES", 0)
     image = random_image(rng, (5, 40, 44), "u2")
     tifffile.imwrite("in.tif", image, compression=compression)
     run("median in.tif -o out.zarr")

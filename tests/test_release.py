@@ -9,7 +9,8 @@ import release
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_spatial_filters as sf
-from napari_spatial_filters._files import formats, views
+from napari_spatial_filters._base import views
+from napari_spatial_filters._files import formats
 
 RELEASES = sorted((Path(__file__).parent / "data").glob("release-*"))
 RECIPES = [

@@ -17,10 +17,10 @@ from readers import run
 from scipy import ndimage
 
 import napari_spatial_filters as sf
-from napari_spatial_filters._engine.source import read
+from napari_spatial_filters._base.sources import read
 from napari_spatial_filters._files import formats
 from napari_spatial_filters._files.tiff import writing
-from napari_spatial_filters._recipes import batch
+from napari_spatial_filters._recipes.batch import running
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 GREY = {"photometric": "minisblack"}
@@ -38,7 +38,7 @@ def stack(rng):
 @pytest.fixture(params=["loaded", "streamed"])
 def any_size(request, monkeypatch):
     if request.param == "streamed":
-        monkeypatch.setattr(batch, "_MOST_LOADED_BYTES", 0)
+        monkeypatch.setattr(running, "_MOST_LOADED_BYTES", 0)
         monkeypatch.setattr(writing, "_MOST_HELD_BYTES", 1500)
 
 

@@ -15,8 +15,8 @@ from numpy.testing import assert_array_equal
 from zarr import codecs
 
 import napari_spatial_filters as sf
+from napari_spatial_filters._base.sources import read
 from napari_spatial_filters._cli.main import main
-from napari_spatial_filters._engine.source import read
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 

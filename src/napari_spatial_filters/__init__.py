@@ -1,11 +1,11 @@
 """Fast, exact spatial filters for NumPy, dask and zarr arrays, and for napari."""
 
 from . import kernels
-from ._core.interrupt import Cancelled
+from ._base.interrupt import Cancelled
+from ._base.progress import get_threads, set_threads, watch
 from ._engine.backend import get_backend, set_backend
-from ._engine.control import get_threads, set_threads, watch
 from ._files.kernel_text import read_kernel, write_kernel
-from ._files.zarr_store import write_zarr
+from ._files.zarr.storing import write_zarr
 from ._filters.adaptive import (
     adaptive_mean,
     corrupted_pixels,
@@ -17,7 +17,8 @@ from ._filters.convolution import convolve, correlate
 from ._filters.edges import SobelResult, direction_labels, gradient, sobel
 from ._filters.local_statistics import percentile, variance
 from ._filters.morphology import closing, maximum, minimum, opening, top_hat
-from ._filters.noise import add_noise, denoise, estimate_noise
+from ._filters.noise.adding import add_noise
+from ._filters.noise.denoise import denoise, estimate_noise
 from ._filters.outliers import outlier_pixels, remove_outliers
 from ._filters.point import gamma, rescale
 from ._filters.sharpening import difference_of_gaussians, unsharp_mask

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from skimage import data
 
-from ._filters.noise import add_noise
+from ._filters.noise.adding import add_noise
 
 Layers = list[tuple[Any, dict[str, Any], str]]
 

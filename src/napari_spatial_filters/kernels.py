@@ -14,8 +14,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.types import Array
-from ._engine import checks
+from ._base import checks
+from ._base.types import Array
 from ._filters.windows import gaussian_kernel
 
 __all__ = ["PRESETS", "box", "frequency_response", "gaussian", "preset"]

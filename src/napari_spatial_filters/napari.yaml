@@ -73,13 +73,13 @@ contributions:
       python_name: napari_spatial_filters._widgets.filters:difference_of_gaussians
     - id: napari-spatial-filters.compare
       title: Compare
-      python_name: napari_spatial_filters._widgets.compare:CompareDock
+      python_name: napari_spatial_filters._widgets.docks.compare:CompareDock
     - id: napari-spatial-filters.recipe
       title: Recipe
-      python_name: napari_spatial_filters._widgets.recipe_dock:RecipeDock
+      python_name: napari_spatial_filters._widgets.docks.recipe:RecipeDock
     - id: napari-spatial-filters.save_zarr
       title: Save as zarr
-      python_name: napari_spatial_filters._widgets.zarr_dock:ZarrDock
+      python_name: napari_spatial_filters._widgets.docks.save:SaveDock
     - id: napari-spatial-filters.write_layers
       title: Save as OME-TIFF or OME-Zarr
       python_name: napari_spatial_filters._layers.export:write_layers

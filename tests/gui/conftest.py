@@ -9,7 +9,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QCursor
 from qtpy.QtWidgets import QApplication, QMainWindow, QOpenGLWidget, QPushButton
 
-from napari_spatial_filters._widgets import preview_dock
+from napari_spatial_filters._widgets.docks import previewing
 
 PLUGIN = "napari-spatial-filters"
 
@@ -94,7 +94,7 @@ def user(window, qtbot):
     notification_manager.notification_ready.disconnect(note)
     for dock in user.docks.values():
         window.window.remove_dock_widget(dock)
-    preview_dock._settings.get(id(window), {}).clear()
+    previewing._settings.get(id(window), {}).clear()
     window.dims.ndisplay, window.canvas.grid.enabled = 2, False
     window.layers.clear()
 

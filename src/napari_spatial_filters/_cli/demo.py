@@ -11,9 +11,9 @@ import numpy as np
 from .._files import formats
 from .._files.image import Image, axes_of
 from .._filters.edges import direction_labels, sobel
-from .._filters.noise import denoise
+from .._filters.noise.denoise import denoise
 from .._filters.smoothing import median
-from .._layers.compass import COLOURS
+from .._layers.special.directions import COLOURS
 from .._samples import salt_and_pepper
 
 _PLUGIN = "napari-spatial-filters"
@@ -68,4 +68,4 @@ def _write_pictures(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, pixels in pictures.items():
         image = Image(pixels, axes_of("YXS"[: pixels.ndim]))
-        formats.write([formats.Output([image], [folder / name])])
+        formats.write([formats.Destination([image], [folder / name])])

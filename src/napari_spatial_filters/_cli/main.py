@@ -13,11 +13,18 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._engine.control import watch
+from .._base.progress import watch
 from .._files import formats
 from .._files.inputs import Input, as_one, find_images
 from .._filters.declaration import FILTERS
-from .._recipes.batch import Batch, Outcome, Task, into_folder, remarks, tally
+from .._recipes.batch.running import (
+    Batch,
+    Conversion,
+    Outcome,
+    into_folder,
+    remarks,
+    tally,
+)
 from .._recipes.recipe import Recipe
 from .._recipes.step import Step
 from .._version import __version__
@@ -139,15 +146,15 @@ def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
         arguments.inputs, recursive=arguments.recursive, output=output
     )
     if _names_a_file(arguments):
-        tasks = _to_one_file(sources, output)
+        conversions = _to_one_file(sources, output)
     else:
-        tasks = into_folder(
+        conversions = into_folder(
             sources, output, arguments.format and f".{arguments.format}"
         )
     client = arguments.scheduler and stack.enter_context(_connect(arguments.scheduler))
     batch = Batch(
         steps,
-        tasks,
+        conversions,
         arguments.existing or "refuse",
         client,
         obeys_channel_axis=arguments.command != "run",
@@ -171,13 +178,13 @@ def _names_a_file(arguments: argparse.Namespace) -> bool:
     )
 
 
-def _to_one_file(sources: list[Input], output: Path) -> list[Task]:
-    left_out = [Task(source, []) for source in sources if source.left_out]
+def _to_one_file(sources: list[Input], output: Path) -> list[Conversion]:
+    left_out = [Conversion(source, []) for source in sources if source.left_out]
     if (one := as_one(sources)) is None:
         count = len(sources) - len(left_out)
         raise ValueError(f"{count} inputs need a folder as output, got {output}")
     formats.check_writable(output)
-    return [Task(one, [output]), *left_out]
+    return [Conversion(one, [output]), *left_out]
 
 
 def _connect(address: str) -> Any:

@@ -1,27 +1,27 @@
-"""Compiled kernels for the operations of `_core`, which remains the reference.
+"""Compiled routines for the operations of `_core`, which remains the reference.
 
-`choice` matches an operation to a kernel, and `call` runs one on a tile. The
-`kernels` are written in the vectors of `simd`, see their source through `tile`, and
-are compiled by `jit`. Through `interpreter` they can be cancelled.
+`choice` matches an operation to a routine, and `call` runs one on a tile. The
+`routines` are written in the vectors of `simd`, see their source through `tile`, and
+are compiled by `jit`. Through `gil` they can be cancelled.
 """
 
 from .call import Call, Lookup, is_writable, run, step_of
-from .choice import assisted, kernel_for, prepare_assistant
-from .kernel import Kernel
-from .kernels.colour import interleaving
+from .choice import assisted, prepare_assistant, routine_for
+from .routine import Routine
+from .routines.colour import interleaving
 from .tile import MOST_LANES, Found
 
 __all__ = [
     "MOST_LANES",
     "Call",
     "Found",
-    "Kernel",
     "Lookup",
+    "Routine",
     "assisted",
     "interleaving",
     "is_writable",
-    "kernel_for",
     "prepare_assistant",
+    "routine_for",
     "run",
     "step_of",
 ]

@@ -1,4 +1,4 @@
-"""Calls a kernel's machine code on arrays."""
+"""Calls a routine's machine code on arrays."""
 
 import math
 import struct
@@ -10,9 +10,9 @@ from operator import mul
 
 import numpy as np
 
-from .._core.interrupt import checkpoint
-from .._core.types import Array, DType
-from .kernel import Kernel, three_sides
+from .._base.interrupt import checkpoint
+from .._base.types import Array, DType
+from .routine import Routine, three_sides
 from .tile import CACHE_LINE, MOST_LANES
 
 
@@ -31,14 +31,14 @@ class Lookup:
 
 
 class Call:
-    """One pass of a kernel, bound to arrays of (*planes, *filtered axes).
+    """One pass of a routine, bound to arrays of (*planes, *filtered axes).
 
     All that their tiles share is worked out once, since threads take turns at Python.
     """
 
     def __init__(
         self,
-        kernel: Kernel,
+        routine: Routine,
         source: Array,
         outs: Sequence[Array],
         start: Sequence[int],
@@ -51,7 +51,7 @@ class Call:
         """
         step = step_of(source)
         assert step
-        self._kernel, self._function = kernel, kernel.compile(step)
+        self._routine, self._function = routine, routine.compile(step)
         self._arrays, self._planes = (source, *outs), source.ndim - ndim
         self._absent = [Lookup.identity(1)] * (3 - ndim)
         # Of each array: the address of the image's first pixel, how that moves with a
@@ -63,15 +63,15 @@ class Call:
             first = _address(values) - sum(map(mul, start, moves))
             self._places.append((first, moves, rows))
         self._head = struct.pack(
-            "qdqqdd", 0, 0, 0, math.ceil(kernel.cycles), cval, kernel.largest
+            "qdqqdd", 0, 0, 0, math.ceil(routine.cycles), cval, routine.largest
         )
-        self._tables = tuple(map(_address, kernel.tables))
+        self._tables = tuple(map(_address, routine.tables))
 
     def __call__(
         self, tile: Sequence[slice], lookups: Sequence[Lookup]
     ) -> tuple[int, float]:
-        """Returns what the kernel has `Found` in the tile, and what it measured."""
-        kernel, count = self._kernel, self._planes
+        """Returns what the routine has `Found` in the tile, and what it measured."""
+        routine, count = self._routine, self._planes
         z, y, x = *self._absent, *lookups
         starts = [[part.start] for part in tile]
         shape = [part.stop - part.start for part in tile]
@@ -84,17 +84,17 @@ class Call:
 
         width = len(x.indices) + MOST_LANES
         # An odd pitch spreads a column of lines over all the sets of the cache.
-        pitch = CACHE_LINE * (-(-width * kernel.code.work.itemsize // CACHE_LINE) | 1)
-        listed = 8 * width + 8 * kernel.workspace
-        scratch = _scratch(listed + kernel.lines * pitch + CACHE_LINE)
+        pitch = CACHE_LINE * (-(-width * routine.code.work.itemsize // CACHE_LINE) | 1)
+        listed = 8 * width + 8 * routine.workspace
+        scratch = _scratch(listed + routine.lines * pitch + CACHE_LINE)
         spare = _address(scratch)
         lines = spare + listed + -(spare + listed) % CACHE_LINE
 
-        # As `Arguments` lists them. The kernel adds to the first three at every call.
+        # As `Arguments` lists them. The routine adds to the first three at every call.
         slots = array("q", self._head)
         slots.extend((z.address, y.address, x.address, *x.run))
         slots.extend((tile[-2].start if len(lookups) > 1 else 0, tile[-1].start))
-        slots.extend((planes, *three_sides(shape[count:]), *kernel.window))
+        slots.extend((planes, *three_sides(shape[count:]), *routine.window))
         slots.extend((spare, spare + 8 * width, lines, pitch, *self._tables))
         shared = len(slots)
         for start in product(*starts):
@@ -107,7 +107,7 @@ class Call:
 
 
 def run(
-    kernel: Kernel,
+    routine: Routine,
     source: Array,
     lookups: Sequence[Lookup],
     outs: Sequence[Array],
@@ -116,18 +116,18 @@ def run(
 ) -> tuple[int, float]:
     """Fill outputs of any layout. `tile` is where they lie in the image."""
     if tile is None:
-        sides = zip(lookups, kernel.window[-len(lookups) :], strict=True)
+        sides = zip(lookups, routine.window[-len(lookups) :], strict=True)
         rows = (len(axis.indices) - side + 1 for axis, side in sides)
         tile = [slice(0, side) for side in (*source.shape[: -len(lookups)], *rows)]
     found = 0
-    if kernel.through:
-        found, source = _run_through(kernel.through, source, lookups, tile, cval)
+    if routine.through:
+        found, source = _run_through(routine.through, source, lookups, tile, cval)
         lookups = [Lookup.identity(side) for side in source.shape[-3:]]
     targets = [
         out if is_writable(out) else _stand_in(out.shape, out.dtype) for out in outs
     ]
     start = [part.start for part in tile]
-    call = Call(kernel, source, targets, start, len(lookups), cval)
+    call = Call(routine, source, targets, start, len(lookups), cval)
     more, measured = call(tile, lookups)
     for out, target in zip(outs, targets, strict=True):
         if target is not out:
@@ -136,7 +136,7 @@ def run(
 
 
 def _run_through(
-    kernel: Kernel,
+    routine: Routine,
     source: Array,
     lookups: Sequence[Lookup],
     tile: Sequence[slice],
@@ -147,9 +147,9 @@ def _run_through(
     rows, columns = slice(0, len(y.indices)), slice(0, len(x.indices))
     turned = [*planes, rows, depth, columns]
     shape = [part.stop - part.start for part in (*planes, depth, rows, columns)]
-    result = _stand_in(shape, kernel.code.outputs[0])
+    result = _stand_in(shape, routine.code.outputs[0])
     source, out = source.swapaxes(-3, -2), result.swapaxes(-3, -2)
-    call = Call(kernel, source, [out], [part.start for part in turned], 3, cval)
+    call = Call(routine, source, [out], [part.start for part in turned], 3, cval)
     return call(turned, [y, z, x])[0], result
 
 

@@ -1,4 +1,4 @@
-"""Which kernel computes an operation, if any does.
+"""Which routine computes an operation, if any does.
 
 Only the operation and the whole image's shape and type decide, never what has been
 compiled so far. So a call gives the same bits every time, and for any region.
@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import FLOAT32, FLOAT64, Array, DType, Shape
 from .._core import operations
 from .._core.linear import MOST_DIRECT_TAPS
 from .._core.median.select import Algorithm, RankFilter
-from .._core.types import FLOAT32, FLOAT64, Array, DType, Shape
 from .._core.window import Window
 from . import jit
-from .kernel import Kernel
-from .kernels import (
+from .routine import Routine
+from .routines import (
     box,
     dense,
     footprint,
@@ -47,13 +47,13 @@ _MOST_LEVEL_TAPS = 129
 _LARGE_WINDOW = 100
 
 
-def kernel_for(
+def routine_for(
     func: Callable[..., Any],
     shape: Shape,
     source: DType,
     outputs: tuple[DType, ...],
-) -> Kernel | None:
-    """The kernel for a plan's `func` on an image whose filtered axes come last."""
+) -> Routine | None:
+    """The routine for a plan's `func` on an image whose filtered axes come last."""
     if source not in _SOURCES or shape[-1] < SHORTEST_ROW:
         return None
     if not _is_worth_compiling(func, shape):
@@ -62,13 +62,13 @@ def kernel_for(
     operation, known = getattr(func, "func", func), getattr(func, "keywords", {})
     if not isinstance(operation, operations.Operation):
         return None
-    return _cached_kernel(operation, source, outputs, **known)
+    return _cached_routine(operation, source, outputs, **known)
 
 
 def assisted(func: Callable[..., Any], shape: Shape) -> operations.Rank | None:
-    """A rank filter that has its blocks' ranks found by a kernel.
+    """A rank filter that has its blocks' ranks found by a routine.
 
-    That serves what no kernel takes straight from the source: missing samples and
+    That serves what no routine takes straight from the source: missing samples and
     every other type.
     """
     if not isinstance(func, operations.Rank) or not _is_worth_compiling(func, shape):
@@ -80,7 +80,7 @@ def prepare_assistant(func: Callable[..., Any], shape: Shape) -> None:
     """Compile what `assisted` will need."""
     rank = assisted(func, shape)
     if rank and rank.select.algorithm is rank.select.compiled:
-        ordinal.block_kernel(rank.select.window).compile()
+        ordinal.block_routine(rank.select.window).compile()
 
 
 def _is_worth_compiling(func: Callable[..., Any], shape: Shape) -> bool:
@@ -100,17 +100,17 @@ def _assisted(func: operations.Rank) -> operations.Rank | None:
 
 
 @lru_cache(maxsize=16)
-def _cached_kernel(
+def _cached_routine(
     operation: operations.Operation,
     source: DType,
     outputs: tuple[DType, ...],
     **known: Any,
-) -> Kernel | None:
-    kernel = _match(operation, source, outputs, known) if jit.is_available() else None
-    if kernel is None:
+) -> Routine | None:
+    routine = _match(operation, source, outputs, known) if jit.is_available() else None
+    if routine is None:
         return None
-    fits = 2 * kernel.window[-1] * kernel.column_bytes <= _MOST_SCRATCH_BYTES
-    return kernel if fits and kernel.code.outputs == outputs else None
+    fits = 2 * routine.window[-1] * routine.column_bytes <= _MOST_SCRATCH_BYTES
+    return routine if fits and routine.code.outputs == outputs else None
 
 
 def _match(
@@ -118,7 +118,7 @@ def _match(
     source: DType,
     outputs: tuple[DType, ...],
     known: dict[str, Any],
-) -> Kernel | None:
+) -> Routine | None:
     match operation:
         case operations.Mean(window, method="auto") if window.ndim <= 3:
             return _mean(window, source, outputs[0])
@@ -142,7 +142,7 @@ def _match(
 @lru_cache(maxsize=16)
 def _reduction(
     name: reduce.Name, window: Window, source: DType, out: DType
-) -> Kernel | None:
+) -> Routine | None:
     method = box if window.mask is None else footprint
     return method.reduction(name, window, source, out)
 
@@ -151,7 +151,7 @@ def _is_narrow(gradient: operations.Gradient) -> bool:
     return gradient.ndim in (2, 3) and gradient.work == FLOAT32
 
 
-def _mean(window: Window, source: DType, out: DType) -> Kernel | None:
+def _mean(window: Window, source: DType, out: DType) -> Routine | None:
     # An even count can tie, which takes NumPy's rounding to even.
     if source.kind != "f" and out.kind != "f" and window.count % 2 == 0:
         return None
@@ -160,9 +160,9 @@ def _mean(window: Window, source: DType, out: DType) -> Kernel | None:
 
 def _correlation(
     operation: operations.Correlation, source: DType, out: DType
-) -> Kernel | None:
+) -> Routine | None:
     weights, work = operation.weights, operation.work
-    # Kernels do not saturate, so an integer result must be an average of its own type.
+    # Routines do not saturate, so an integer result must be an average of its own type.
     is_average = weights.is_positive and abs(weights.total - 1) < 1e-12
     if out not in (FLOAT32, FLOAT64) and not (out == source and is_average):
         return None
@@ -174,8 +174,8 @@ def _correlation(
             return None
         keeps_flat = operation.flat_dtype is not None
         return separable.correlation(factors, source, work, out, keeps_flat, largest)
-    kernel = _dense(weights.values(), source, out) if out.kind == "f" else None
-    return kernel and replace(kernel, largest=largest)
+    routine = _dense(weights.values(), source, out) if out.kind == "f" else None
+    return routine and replace(routine, largest=largest)
 
 
 def _is_short(factor: Array) -> bool:
@@ -184,7 +184,7 @@ def _is_short(factor: Array) -> bool:
     return len(factor) <= (_MOST_LEVEL_TAPS if is_level else _MOST_SEPARABLE_TAPS)
 
 
-def _dense(weights: Array, source: DType, out: DType) -> Kernel | None:
+def _dense(weights: Array, source: DType, out: DType) -> Routine | None:
     taps = np.count_nonzero(weights)
     if taps <= MOST_DIRECT_TAPS:
         # NumPy rounds these products, so that equal ones cancel.
@@ -203,13 +203,13 @@ def _can_sort(select: RankFilter) -> bool:
 
 
 @lru_cache(maxsize=16)
-def _rank(window: Window, rank: int, method: str, source: DType) -> Kernel:
-    kernels = [ordinal.by_sorting(window, rank, source)]
+def _rank(window: Window, rank: int, method: str, source: DType) -> Routine:
+    routines = [ordinal.by_sorting(window, rank, source)]
     if source.itemsize == 1 and window.mask is None:
-        kernels.append(histogram.by_histogram(window, rank))
+        routines.append(histogram.by_histogram(window, rank))
     if method == "auto" and (small := network.by_network(window, rank, source)):
-        kernels.append(small)
-    fastest = min(kernels, key=lambda kernel: kernel.cycles)
+        routines.append(small)
+    fastest = min(routines, key=lambda routine: routine.cycles)
     if source.kind == "f":
         fastest.nan_finder = _reduction("maximum", window, source, source)
         fastest.marks_misses = fastest.nan_finder is not None

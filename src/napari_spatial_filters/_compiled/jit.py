@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from .interpreter import PROTOTYPE, Function
+from .gil import PROTOTYPE, Function
 from .simd import Pointer, Value, trace
 
 _numbers = itertools.count()
@@ -64,7 +64,7 @@ def compile_function(body: Callable[[Pointer, Value], None]) -> Function:
 
 
 def register_bytes() -> int:
-    """The vectors to write kernels in. LLVM splits them if registers are shorter."""
+    """The vectors to write routines in. LLVM splits them if registers are shorter."""
     return 64 if "+avx512bw" in _features() else 32
 
 
@@ -79,7 +79,7 @@ def _features() -> str:
 
 
 def _optimize(module: Any, machine: Any) -> None:
-    """Kernels are vectorized and unrolled as written, so a few passes are enough."""
+    """Routines are vectorized and unrolled as written, so a few passes are enough."""
     from llvmlite import binding as llvm
 
     if hasattr(llvm, "create_module_pass_manager"):  # Before llvmlite 0.45.

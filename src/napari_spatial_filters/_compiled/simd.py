@@ -1,6 +1,6 @@
 """Vectors, pointers and loops that emit LLVM IR as Python runs over them.
 
-A kernel is a Python function that is traced once. Its `Value`s follow NumPy's names
+A routine is a Python function that is traced once. Its `Value`s follow NumPy's names
 and types, but never change type by themselves. Python's `if` and `range` are settled
 while tracing; `when` and `loop` become branches in the machine code.
 """
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._core.types import DType
+from .._base.types import DType
 
 if TYPE_CHECKING:
     from llvmlite.ir import IRBuilder

@@ -1,6 +1,6 @@
-"""A kernel's view of its tile: padded rows in, scratch lines, and rows out.
+"""A routine's view of its tile: padded rows in, scratch lines, and rows out.
 
-Every kernel streams. It reads each source row once into a line of scratch memory,
+Every routine streams. It reads each source row once into a line of scratch memory,
 which stays in cache, and writes its results straight to their place.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.types import FLOAT32, FLOAT64, DType
+from .._base.types import FLOAT32, FLOAT64, DType
 from .jit import register_bytes
 from .simd import (
     INDEX,
@@ -27,7 +27,7 @@ from .simd import (
     where,
 )
 
-# The most pixels that a kernel handles at a time. Scratch lines have this much room
+# The most pixels that a routine handles at a time. Scratch lines have this much room
 # after their end, and output rows are at least this long.
 MOST_LANES = 192
 CACHE_LINE = 64
@@ -36,7 +36,7 @@ CHECKPOINT_CYCLES = 1 << 25
 
 
 class Found(IntFlag):
-    """What a kernel came across that it may not have got right."""
+    """What a routine came across that it may not have got right."""
 
     NAN = 1
     OUT_OF_RANGE = 2
@@ -45,7 +45,7 @@ class Found(IntFlag):
 class Arguments(NamedTuple):
     """64 bits each. The source follows and then every output, each as a `Place`."""
 
-    # Written by the kernel: `Found` flags, a float64 if it measures one, and the
+    # Written by the routine: `Found` flags, a float64 if it measures one, and the
     # cycles since its last checkpoint.
     found: Value
     measured: Value
@@ -72,12 +72,12 @@ class Arguments(NamedTuple):
     window_depth: Value
     window_height: Value
     window_width: Value
-    # A spare line, `Tile.workspace`, and the kernel's lines, `pitch` bytes each.
+    # A spare line, `Tile.workspace`, and the routine's lines, `pitch` bytes each.
     spare: Value
     workspace: Value
     lines: Value
     pitch: Value
-    # The kernel's own tables, of float64 and of int64.
+    # The routine's own tables, of float64 and of int64.
     numbers: Value
     integers: Value
 
@@ -96,7 +96,7 @@ class Place(NamedTuple):
 
 
 class Tile:
-    """One output plane of a tile, while a kernel is traced."""
+    """One output plane of a tile, while a routine is traced."""
 
     def __init__(
         self,
@@ -121,7 +121,7 @@ class Tile:
         self.lanes = register_bytes() // work.itemsize
         self.numbers = Pointer.at(given.numbers, FLOAT64)
         self.integers = Pointer.at(given.integers, INDEX)
-        # As many 64-bit words as the kernel asked for.
+        # As many 64-bit words as the routine asked for.
         self.workspace = Pointer.at(given.workspace, INDEX)
         self.measured = slots.view(FLOAT64) + 1
         self._row_cycles = self.padded_width * given.cycles // given.window_depth
@@ -189,7 +189,7 @@ class Tile:
     ) -> Pointer:
         """Copy a padded row into `line`. Rows beyond the ends repeat them.
 
-        A kernel that loads `span` samples at a time can leave the middle of the row
+        A routine that loads `span` samples at a time can leave the middle of the row
         where it lies, and is given that place. It then loads through `either`.
         """
         self.spend(self._row_cycles)

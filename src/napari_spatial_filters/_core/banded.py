@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .interrupt import checkpoint
-from .types import Array
+from .._base.interrupt import checkpoint
+from .._base.types import Array
 
 # Multiply-adds between two looks at the cancel flag.
 _BATCH = 1 << 30

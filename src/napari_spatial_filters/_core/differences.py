@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .types import Array, DType, exact_float, wide_float
+from .._base.types import Array, DType, exact_float, wide_float
 
 
 def distance(a: Array, b: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .types import Array
+from .._base.types import Array
 from .window import element_steps
 
 _TAN_22_5 = math.tan(math.pi / 8)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._base.types import Array, limits
 from .reduce import window_any, window_reduce
-from .types import Array, limits
 from .window import Window
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .interrupt import checkpoint
+from .._base.interrupt import checkpoint
+from .._base.types import Array, Shape
 from .reduce import window_any
-from .types import Array, Shape
 from .window import Window, trailing
 
 # A window takes the transform's result if it holds a value this close to the peak.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._base.types import Array, DType, cast
 from .reduce import reduce_by_doubling, window_reduce
-from .types import Array, DType, cast
 from .window import Window
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .types import Array
+from .._base.types import Array
 
 
 def gaussian_weights(sigma: float, radius: int, sampling: str) -> Array:

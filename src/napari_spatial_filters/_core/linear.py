@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base.interrupt import checkpoint
+from .._base.types import FLOAT32, Array, DType, Shape
 from . import banded
 from .fft import FFTCorrelation
-from .interrupt import checkpoint
 from .reduce import window_any
-from .types import FLOAT32, Array, DType, Shape
 from .window import Window
 
 # Measured crossovers.

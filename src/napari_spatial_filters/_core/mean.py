@@ -4,8 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._base.interrupt import checkpoint
+from .._base.types import Array, DType, cast, exact_float, limits, wide_float
 from .flatness import keep_flat
-from .interrupt import checkpoint
 from .reduce import (
     first_sum_type,
     integer_sums,
@@ -14,7 +15,6 @@ from .reduce import (
     sum_type,
     window_count,
 )
-from .types import Array, DType, cast, exact_float, limits, wide_float
 from .window import Window
 
 LARGEST_TABLE = 1 << 23

@@ -10,13 +10,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._base.types import Array, DType, cast
 from .edges import derivatives, length, longest, sectors
 from .extrema import window_extreme
 from .flatness import keep_flat
 from .linear import Weights, weighted_sum
 from .mean import window_mean
 from .median.select import RankFilter
-from .types import Array, DType, cast
 from .window import Window
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .types import Array
+from .._base.types import Array
 
 # From this mean on, a skewed normal distribution is as good as Poisson's.
 _MANY_PHOTONS = 30

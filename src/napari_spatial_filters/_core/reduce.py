@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from .interrupt import checkpoint
-from .types import Array, DType, limits
+from .._base.interrupt import checkpoint
+from .._base.types import Array, DType, limits
 from .window import Window
 
 # Combines each `length` elements that lie `step` apart in a flat array.

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .interrupt import checkpoint
+from .._base.interrupt import checkpoint
+from .._base.types import Array, exact_float
 from .mean import window_mean
 from .reduce import integer_sums
-from .types import Array, exact_float
 from .window import Window, trailing
 
 # Up to this radius: the side of a cell, and the percentage trimmed off the ball's rim.

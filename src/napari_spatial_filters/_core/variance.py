@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from .._base.interrupt import checkpoint
+from .._base.types import Array, wide_float
 from .differences import difference
-from .interrupt import checkpoint
 from .reduce import integer_sums, window_count
-from .types import Array, wide_float
 from .window import Window
 
 # With 16-bit samples, count² times the variance then fits in 63 bits.

@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .types import Array, Shape
+from .._base.types import Array, Shape
 
 
 @lru_cache(maxsize=256)

@@ -3,7 +3,7 @@
 import os
 from typing import Literal, cast, get_args
 
-from . import checks
+from .._base import checks
 
 Backend = Literal["auto", "numpy"]
 
@@ -17,7 +17,7 @@ def set_backend(backend: Backend | None) -> None:
     Parameters
     ----------
     backend : {"auto", "numpy"} or None
-        auto compiles kernels for large images, if the `fast` extra is installed.
+        auto compiles routines for large images, if the `fast` extra is installed.
         numpy never does. None follows the environment variable
         SPATIAL_FILTERS_BACKEND again, which is auto unless it is set.
 

@@ -7,11 +7,11 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from .._core.types import Array, DType
+from .._base.regions import Region, expanded, region_shape, relative, replace_slice
+from .._base.sources import Mosaic, Source, read, read_into
+from .._base.types import Array, DType
 from .filter_input import FilterInput
 from .plan import Block, Plan
-from .regions import Region, expanded, region_shape, relative, replace_slice
-from .source import Mosaic, Source, read, read_into
 
 
 def _source_region(inp: FilterInput, padded: Region) -> Region:

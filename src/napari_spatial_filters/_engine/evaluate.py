@@ -5,12 +5,12 @@ from typing import Any
 
 import psutil
 
-from .._core.types import Array, Shape
-from .control import subtask
+from .._base.progress import subtask
+from .._base.regions import Region, shifted
+from .._base.sources import Source, View, chunk_shape, is_lazy, reduce_axis
+from .._base.types import Array, Shape
 from .plan import Plan
-from .regions import Region, shifted
 from .runner import compute
-from .source import Source, View, chunk_shape, is_lazy, reduce_axis
 
 
 def evaluate(
@@ -18,9 +18,9 @@ def evaluate(
 ) -> list[Any]:
     """The whole outputs. By default dask arrays if the source is lazy, else NumPy."""
     if is_lazy(plan.source) if lazy is None else lazy:
-        from .lazy import as_dask
+        from .dask.outputs import dask_outputs
 
-        return _finished(plan, as_dask(plan, chunk))
+        return _finished(plan, dask_outputs(plan, chunk))
     stages = 2 if plan.statistics else 1
     with subtask(0, stages):
         plan = plan.with_statistics(plan.measure())

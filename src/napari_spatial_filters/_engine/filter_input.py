@@ -9,10 +9,10 @@ from typing import Any, Literal, TypedDict, get_args
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._core.types import FLOAT32, FLOAT64, DType, Shape, limits
-from . import checks
-from .regions import Region, replace_slice
-from .source import Source, as_source
+from .._base import checks
+from .._base.regions import Region, replace_slice
+from .._base.sources import Source, as_source
+from .._base.types import FLOAT32, FLOAT64, DType, Shape, limits
 
 Mode = Literal[
     "reflect", "mirror", "nearest", "wrap", "constant", "shrink", "keep", "fill", "crop"

@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
-from .._core.types import Array, DType, Shape
+from .._base.checks import format_shape
+from .._base.regions import Region, full_slices, intersection, region_shape
+from .._base.sources import Source
+from .._base.types import Array, DType, Shape
 from .backend import Backend, get_backend
-from .checks import format_shape
 from .filter_input import FilterInput
-from .regions import Region, full_slices, intersection, region_shape
-from .source import Source
 
 # A block that a few passes run over. It stays in the last-level cache, and is large
 # enough that threads rarely wait for the GIL.

@@ -8,18 +8,25 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._compiled import Kernel
-from .._core.interrupt import checkpoint
-from .._core.types import Array, cast, store
-from . import fused
+from .._base.interrupt import checkpoint
+from .._base.progress import for_each, map_with_progress, subtask
+from .._base.regions import (
+    Region,
+    region_shape,
+    relative,
+    replace_slice,
+    shifted,
+    split,
+)
+from .._base.sources import Source, View, is_lazy, read
+from .._base.types import Array, cast, store
+from .._compiled import Routine
 from .blas import serial_blas
 from .borders import fetch, read_block
-from .control import for_each, map_with_progress, subtask
-from .kernel_tiles import kernel_tiles
-from .patches import patches
+from .compiled import dispatch
+from .compiled.leftovers import boxes_around
+from .compiled.tiling import routine_tiles
 from .plan import Block, Plan
-from .regions import Region, region_shape, relative, replace_slice, shifted, split
-from .source import Source, View, is_lazy, read
 from .tiles import slab_shape, tile_shape
 
 T = TypeVar("T")
@@ -32,29 +39,29 @@ def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Ar
     values have already been read.
     """
     results = [np.empty(region_shape(region), output.dtype) for output in plan.outputs]
-    kernel = fused.kernel_of(plan)
+    routine = dispatch.routine_of(plan)
     source = plan.source if source is None else source
-    in_place = fused.InPlace(kernel, plan, source, region, results)
+    in_place = dispatch.InPlace(routine, plan, source, region, results)
 
     def work(source: Source, tile: Region) -> None:
         if in_place(tile) is None:
             outs = [out[relative(tile, region)] for out in results]
-            _compute_tile(plan, kernel, source, tile, outs)
+            _compute_tile(plan, routine, source, tile, outs)
 
-    if kernel is None:
-        plan = fused.assisted(plan)
-    _for_each_tile(plan, kernel, region, source, work)
+    if routine is None:
+        plan = dispatch.assisted(plan)
+    _for_each_tile(plan, routine, region, source, work)
     return results
 
 
 def prepare(plan: Plan) -> None:
-    """Compile the kernels that the plan will use, if any. No data is read.
+    """Compile the routines that the plan will use, if any. No data is read.
 
     It blocks, though mostly without the GIL, so a window calls it on a worker thread.
     """
     for stage in filter(None, (plan.previous, *plan.operands)):
         prepare(stage)
-    fused.prepare(plan)
+    dispatch.prepare(plan)
 
 
 def scan(
@@ -65,18 +72,24 @@ def scan(
     total: T,
 ) -> T:
     """Combine a summary of each block, leaving out alpha and uncomputed borders."""
-    lock, inp, kernel = threading.Lock(), plan.input, fused.kernel_of(plan, summarize)
+    lock, inp, routine = (
+        threading.Lock(),
+        plan.input,
+        dispatch.routine_of(plan, summarize),
+    )
 
     def add(summary: Any) -> None:
         nonlocal total
         with lock:
             total = combine(total, summary)
 
-    def work(in_place: fused.InPlace, source: Source, tile: Region) -> None:
-        if kernel is None:
+    def work(in_place: dispatch.InPlace, source: Source, tile: Region) -> None:
+        if routine is None:
             add(summarize(read_block(plan, source, tile)))
             return
-        if (summary := fused.measure(kernel, plan, source, tile, in_place)) is not None:
+        if (
+            summary := dispatch.measure(routine, plan, source, tile, in_place)
+        ) is not None:
             add(summary)
             return
         for part in split(tile, tile_shape(plan, tile)):
@@ -89,15 +102,15 @@ def scan(
             )
             region = replace_slice(region, axis, colours)
         region = plan.computed(region)
-        in_place = fused.InPlace(kernel, plan, plan.source, region, [])
+        in_place = dispatch.InPlace(routine, plan, plan.source, region, [])
         with subtask(index, len(regions)):
-            _for_each_tile(plan, kernel, region, plan.source, partial(work, in_place))
+            _for_each_tile(plan, routine, region, plan.source, partial(work, in_place))
     return total
 
 
 def _for_each_tile(
     plan: Plan,
-    kernel: Kernel | None,
+    routine: Routine | None,
     region: Region,
     source: Source,
     work: Callable[[Source, Region], None],
@@ -107,12 +120,12 @@ def _for_each_tile(
     if is_lazy(source):
         slabs = list(split(region, slab_shape(plan)))
         map_with_progress(
-            lambda slab: _for_each_tile(plan, kernel, slab, fetch(plan, slab), work),
+            lambda slab: _for_each_tile(plan, routine, slab, fetch(plan, slab), work),
             slabs,
         )
         return
-    if kernel:
-        for_each(kernel_tiles(plan, region, kernel), partial(work, source))
+    if routine:
+        for_each(routine_tiles(plan, region, routine), partial(work, source))
         return
     with _blas_for(plan):
         for_each(list(split(region, tile_shape(plan, region))), partial(work, source))
@@ -144,7 +157,7 @@ def _selection(plan: Plan, source: Source, tile: Region) -> Array | None:
 
 
 def _compute_tile(
-    plan: Plan, kernel: Kernel | None, source: Source, tile: Region, outs: list[Array]
+    plan: Plan, routine: Routine | None, source: Source, tile: Region, outs: list[Array]
 ) -> None:
     inp, inner = plan.input, plan.computed(tile)
     pixels, selected = _stage_input(plan, source), _selection(plan, source, tile)
@@ -158,10 +171,10 @@ def _compute_tile(
 
     if 0 not in region_shape(inner) and (selected is None or selected.any()):
         targets = outs if inner == tile else [o[relative(inner, tile)] for o in outs]
-        if kernel is None:
+        if routine is None:
             _compute_block(plan, pixels, inner, targets)
-        elif (left := fused.fill(kernel, plan, pixels, inner, targets)) is not None:
-            _compute_rest(fused.assisted(plan), pixels, inner, targets, left)
+        elif (left := dispatch.fill(routine, plan, pixels, inner, targets)) is not None:
+            _compute_rest(dispatch.assisted(plan), pixels, inner, targets, left)
 
     for out, output in zip(outs, plan.outputs, strict=True):
         if selected is not None and not selected.all():
@@ -189,11 +202,13 @@ def _compute_block(plan: Plan, pixels: Source, tile: Region, outs: list[Array]) 
 def _compute_rest(
     plan: Plan, pixels: Source, tile: Region, outs: list[Array], left: Array
 ) -> None:
-    """Compute with NumPy the pixels that a kernel has left."""
+    """Compute with NumPy the pixels that a routine has left."""
     with _blas_for(plan):
         for part in split(tile, tile_shape(plan, tile)):
             start = [side.start for side in part]
-            for box in patches(left[relative(part, tile)], plan.input.axes, plan.depth):
+            for box in boxes_around(
+                left[relative(part, tile)], plan.input.axes, plan.depth
+            ):
                 checkpoint()
                 patch = shifted(box, start)
                 place = relative(patch, tile)

@@ -8,13 +8,13 @@ from statistics import NormalDist
 
 import numpy as np
 
+from .._base.progress import subtask
+from .._base.regions import Region
+from .._base.types import FLOAT64, Array, DType, exact_float
 from .._core.median.order import from_keys, to_keys
-from .._core.noise import noise_probe
-from .._core.types import FLOAT64, Array, DType, exact_float
-from .control import subtask
+from .._core.noise.white import noise_probe
 from .filter_input import FilterInput
 from .plan import TILE_BYTES, Block, Plan, halo_of
-from .regions import Region
 from .runner import scan
 
 _DIGIT_BITS = 16

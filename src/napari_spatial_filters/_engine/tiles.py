@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.types import Shape
+from .._base.regions import Region, region_shape
+from .._base.sources import Source, as_view, chunk_shape, is_dask
+from .._base.types import Shape
 from .plan import Plan
-from .regions import Region, region_shape
-from .source import Source, as_view, chunk_shape, is_dask
 
 # Rows are copied as a whole, so tiles are cut this much wider than high.
 _WIDTH_BIAS = 16

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
-from .._core.types import Shape
-from .._engine import checks
-from .._engine.control import subtask
-from .._engine.source import is_lazy
+from .._base import checks
+from .._base.progress import subtask
+from .._base.sources import is_lazy
+from .._base.types import Shape
 from .atomic import scratch, staged
 from .image import Image
 from .zarr import reading as zarr_reading
-from .zarr.chunks import Target, create
+from .zarr.arrays import ArrayWriter, create
 from .zarr.groups import ImageGroup
 from .zarr.nodes import Node, has_zarr_metadata
-from .zarr_store import check_replaceable, in_regular_chunks, store
+from .zarr.storing import check_replaceable, in_regular_chunks, store
 
 _TIFF, _ZARR, _PILLOW = "tiff", "zarr", "pillow_formats"
 # The module for each suffix, which is imported when it is first needed.
@@ -156,14 +156,14 @@ def check_writable(path: Path) -> None:
     check_replaceable(path, as_folder=is_zarr(path))
 
 
-class Output(NamedTuple):
+class Destination(NamedTuple):
     images: Sequence[Image]
     # Several only for a set of OME-TIFF files.
     paths: Sequence[Path]
 
 
 def write(
-    outputs: Sequence[Output],
+    outputs: Sequence[Destination],
     client: Any = None,
     *,
     suffix: str | None = None,
@@ -219,7 +219,7 @@ def _computed(
     A file is written in order and by one process, while chunks are best computed in
     any order and by many.
     """
-    pairs: list[tuple[Any, Target]] = []
+    pairs: list[tuple[Any, ArrayWriter]] = []
 
     def stored(image: Image) -> Image:
         if not is_lazy(image.data):

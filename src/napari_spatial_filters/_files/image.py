@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.types import Array, Shape
-from .._engine.source import Source
-from . import units, views
+from .._base import units, views
+from .._base.sources import Source
+from .._base.types import Array, Shape
 
 RGB = tuple[int, int, int]
 WHITE: RGB = (255, 255, 255)

@@ -8,8 +8,8 @@ import unicodedata
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.types import Array
-from .._engine import checks
+from .._base import checks
+from .._base.types import Array
 from .atomic import StrPath
 from .text import load_text, save_text
 

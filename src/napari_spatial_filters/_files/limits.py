@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from .._core.types import Shape
-from .._engine.checks import format_shape
+from .._base.checks import format_shape
+from .._base.types import Shape
 
 # Even a blank image packs by less: Zstandard reaches about 32,000.
 _MOST_EXPANSION = 100_000

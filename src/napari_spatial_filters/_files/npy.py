@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._core.interrupt import checkpoint
-from . import views
+from .._base import views
+from .._base.interrupt import checkpoint
 from .image import Image, first_only, unnamed_axes
 
 

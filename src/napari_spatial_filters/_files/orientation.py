@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from . import views
+from .._base import views
 from .image import Image
 
 ORIENTATION_TAG = 274

@@ -17,9 +17,9 @@ from PIL.GifImagePlugin import GifImageFile
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
-from .._core.types import Array, Shape
-from .._engine.checks import format_shape
-from . import views
+from .._base import views
+from .._base.checks import format_shape
+from .._base.types import Array, Shape
 from .image import Extra, Feature, Image, axes_of, first_only
 from .orientation import ORIENTATION_TAG, upright
 

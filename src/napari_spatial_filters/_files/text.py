@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from .._engine.checks import LARGEST_FILE
+from .._base.checks import LARGEST_FILE
 from .atomic import StrPath, write_text
 
 _MARKS = [

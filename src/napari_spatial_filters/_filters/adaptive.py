@@ -5,15 +5,15 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import checks
+from .._base.types import Array, DType, cast, wide_float
 from .._core.mean import window_mean
-from .._core.noise import FIVE, THREE, typical_deviation
-from .._core.types import Array, DType, cast, wide_float
+from .._core.noise.local import FIVE, THREE, typical_deviation
 from .._core.window import Window
-from .._engine import checks
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan, halo_of
 from .declaration import Companion, Hint, Pair, Size, declare
-from .noise import estimate_noise
+from .noise.denoise import estimate_noise
 from .ranges import range_or_statistic
 from .windows import window_input
 

@@ -6,10 +6,10 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import checks
+from .._base.types import Array, cast, limits
 from .._core.rolling_ball import RollingBall
-from .._core.types import Array, cast, limits
 from .._core.window import Window, trailing
-from .._engine import checks
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan, halo_of
 from .declaration import Companion, Radius, declare

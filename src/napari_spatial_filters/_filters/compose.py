@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from .._core.types import Array
+from .._base.sources import placeholder_array
+from .._base.types import Array
 from .._engine.filter_input import FilterInput
 from .._engine.plan import Plan
-from .._engine.source import placeholder_array
 from .declaration import FILTERS
 
 # Each stage cuts this into tiles of its own, and a larger one repeats less of the halo.

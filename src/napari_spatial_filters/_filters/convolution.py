@@ -5,10 +5,10 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import checks
+from .._base.types import wide_float
 from .._core.linear import Weights
 from .._core.operations import Correlation
-from .._core.types import wide_float
-from .._engine import checks
 from .._engine.filter_input import CommonOptions
 from .._engine.plan import TILE_BYTES, Output, Plan
 from .declaration import Hint, declare

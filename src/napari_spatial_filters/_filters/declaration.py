@@ -15,8 +15,8 @@ from typing import Annotated, Any, Literal, ParamSpec
 
 import numpy as np
 
-from .._core.types import Array
-from .._engine import checks
+from .._base import checks
+from .._base.types import Array
 from .._engine.evaluate import evaluate
 from .._engine.filter_input import FilterInput
 from .._engine.plan import Plan

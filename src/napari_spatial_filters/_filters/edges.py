@@ -8,16 +8,16 @@ from typing import Annotated, Any, Literal, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import checks
+from .._base.regions import Region
+from .._base.sources import reduce_axis
+from .._base.types import FLOAT32, Array, DType, exact_float, wide_float
 from .._core.operations import Edges, Gradient, StrongestEdge
-from .._core.types import FLOAT32, Array, DType, exact_float, wide_float
-from .._engine import checks
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import TILE_BYTES, Block, Output, Plan, halo_of
-from .._engine.regions import Region
 from .._engine.runner import scan
-from .._engine.source import reduce_axis
 from .declaration import Companion, Hint, declare
-from .noise import estimate_noise
+from .noise.denoise import estimate_noise
 
 Spacing = Annotated[float | Sequence[float] | None, Hint("spacing")]
 

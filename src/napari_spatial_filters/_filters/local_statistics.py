@@ -5,10 +5,10 @@ from typing import Annotated, Unpack
 
 from numpy.typing import ArrayLike
 
+from .._base import checks
 from .._core.median.select import RankFilter
 from .._core.operations import Rank
 from .._core.variance import window_variance
-from .._engine import checks
 from .._engine.filter_input import CommonOptions
 from .._engine.plan import Output, Plan
 from .declaration import Hint, Size, declare

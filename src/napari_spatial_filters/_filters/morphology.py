@@ -6,13 +6,13 @@ from typing import Annotated, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.sources import placeholder_array
+from .._base.types import Array, exact_float
 from .._core.differences import difference
 from .._core.operations import Extreme
-from .._core.types import Array, exact_float
 from .._core.window import Window
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import TILE_BYTES, Halo, Output, Plan
-from .._engine.source import placeholder_array
 from .compose import combine
 from .declaration import Hint, Size, declare
 from .windows import Footprint, window_input

@@ -7,16 +7,16 @@ from typing import Annotated, Any, Literal, Unpack, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import checks
+from .._base.types import Array
 from .._core.differences import distance
 from .._core.outliers import beyond, beyond_noise
-from .._core.types import Array
 from .._core.window import Window, trailing
-from .._engine import checks
 from .._engine.filter_input import CommonOptions, FilterInput
-from .._engine.noise_curves import NoiseCurves, measure_noise_curves
 from .._engine.plan import Block, Output, Plan
 from .compose import subplan
 from .declaration import Companion, Hint, Size, declare
+from .noise.curves import NoiseCurves, measure_noise_curves
 from .smoothing import median
 from .windows import Footprint, window_input
 

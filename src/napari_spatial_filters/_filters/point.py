@@ -8,8 +8,8 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.types import Array, cast, limits, wide_float
-from .._engine import checks
+from .._base import checks
+from .._base.types import Array, cast, limits, wide_float
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan, Statistic
 from .._engine.statistics import finite_range, percentile_range

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import checks
+from .._base import checks
 from .._engine.filter_input import FilterInput
 from .._engine.plan import Statistic
 from .._engine.statistics import finite_range

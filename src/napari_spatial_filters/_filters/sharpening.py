@@ -6,8 +6,8 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.types import Array, wide_float
-from .._engine import checks
+from .._base import checks
+from .._base.types import Array, wide_float
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Output, Plan
 from .compose import combine, subplan

@@ -7,13 +7,13 @@ from typing import Annotated, Literal, Unpack, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import checks
+from .._base.types import FLOAT32, DType, exact_float, wide_float
 from .._core import mean as means
 from .._core.flatness import rounding_keeps_flat
 from .._core.median.select import RankFilter
 from .._core.operations import Correlation, Mean, Rank
-from .._core.types import FLOAT32, DType, exact_float, wide_float
 from .._core.window import Window
-from .._engine import checks
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import TILE_BYTES, Output, Plan, halo_of
 from .declaration import Hint, Sigma, Size, declare

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import checks
+from .._base.checks import format_shape
+from .._base.types import Array, Shape
 from .._core.gaussian import gaussian_weights
 from .._core.linear import Weights
-from .._core.types import Array, Shape
 from .._core.window import Window
-from .._engine import checks
-from .._engine.checks import format_shape
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Halo, halo_of
 from .declaration import Hint

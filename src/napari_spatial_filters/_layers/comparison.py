@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.types import Array
-from .._engine.control import subtask
+from .._base.progress import subtask
+from .._base.sources import Source, read
+from .._base.types import Array
 from .._engine.filter_input import MODES
-from .._engine.source import Source, read
 from .._filters.windows import gaussian_kernel
 from .._recipes.step import Step
 from .display import display_kwargs, make_layer

@@ -3,8 +3,8 @@
 import logging
 from typing import Any
 
-from .._engine import checks
-from .._engine.control import map_with_progress
+from .._base import checks
+from .._base.progress import map_with_progress
 from .job import Job
 from .roi import ROI
 from .snapshot import is_source, selected_sources, unwrap_proxy

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import checks
-from .._engine.source import Source, is_lazy, without_reading
-from .._files import formats, units, views
+from .._base import checks, units, views
+from .._base.axes import completed, letter_of
+from .._base.sources import Source, is_lazy, without_reading
+from .._files import formats
 from .._files.atomic import StrPath
-from .._files.axis_names import completed, letter_of
 from .._files.image import Axis, Channel, Image
-from .._files.zarr_store import current_client
+from .._files.zarr.storing import current_client
 from .._recipes.recipe import METADATA_KEY
 from .geometry import Geometry, levels_of
 from .snapshot import temporary_layers, unwrap_proxy
@@ -89,7 +89,7 @@ def prepare_saving(layers: Any, path: Path) -> Callable[[], list[str]]:
     image = _image_of(listed, formats.is_tiff(path))
     if image.recipe and not formats.holds_many(path):
         image = image.noting("left out of the output: the recipe")
-    output = formats.Output([image], [path])
+    output = formats.Destination([image], [path])
     return partial(formats.write, [output], current_client(), for_imagej=True)
 
 
@@ -171,9 +171,11 @@ def _check_matches(layer: Any, first: Any) -> None:
 
 
 def _stacked(sources: Sequence[Source]) -> Source:
+    from .._engine.dask.arrays import as_dask
+
     if len(sources) == 1:
         (source,) = sources
-        return views.as_dask(views.type_checked(source)) if is_lazy(source) else source
+        return as_dask(views.type_checked(source)) if is_lazy(source) else source
     dtype = np.result_type(*(source.dtype for source in sources))
     if dtype.kind == "f" and any(
         s.dtype.kind in "iu" and s.dtype.itemsize == 8 for s in sources
@@ -182,7 +184,7 @@ def _stacked(sources: Sequence[Source]) -> Source:
     import dask.array as da
 
     # Lazily even from memory, which a copy of all channels might not fit in.
-    return da.stack([views.as_dask(views.type_checked(source)) for source in sources])
+    return da.stack([as_dask(views.type_checked(source)) for source in sources])
 
 
 def _axes(layer: Any) -> list[Axis]:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.types import Array, Shape
-from .._engine.regions import Region
+from .._base.regions import Region
+from .._base.types import Array, Shape
 
 # Up to this size a whole plane counts as on screen, so panning needs no new preview.
 _SMALL_PLANE = 1 << 18

@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from .._engine.control import subtask
+from .._base.progress import subtask
+from .._base.regions import Region, intersection, region_shape, shifted
+from .._base.sources import Source, as_view, is_lazy
 from .._engine.evaluate import evaluate, evaluate_region, fits_in_memory
 from .._engine.plan import Output, Plan
-from .._engine.regions import Region, intersection, region_shape, shifted
 from .._engine.runner import prepare
-from .._engine.source import Source, as_view, is_lazy
 from .._engine.tiles import slab_shape, thin_chunks
 from .._filters.declaration import Companion, find
 from .._recipes.pipeline import Measure, Pipeline, run_steps
 from .._recipes.step import Step
-from .arrows import arrows_layer
 from .geometry import Viewport, plane_axes
 from .roi import ROI
-from .sampling import patches
+from .sampling import sample_regions
 from .snapshot import Snapshot
+from .special.arrows import arrows_layer
 from .styling import LayerData, styled
 
 _CHUNK_SAMPLES = 1 << 20
@@ -200,7 +200,7 @@ class Job:
         estimates: dict[int, Mapping[str, Any]] = {}
 
         def measure(index: int, plan: Plan) -> Mapping[str, Any]:
-            if lazy and plan.statistics and (sample := patches(plan)):
+            if lazy and plan.statistics and (sample := sample_regions(plan)):
                 return estimates.setdefault(index, plan.measure(sample))
             return plan.measure()
 
@@ -251,6 +251,6 @@ def _ending_in(steps: Sequence[Step], output: Output) -> list[Step]:
 
 
 def _samples(plan: Plan, index: int) -> Sequence[Any]:
-    regions = (patches(plan) or [plan.result_region])[::2]
+    regions = (sample_regions(plan) or [plan.result_region])[::2]
     regions = [intersection(region, plan.result_region) for region in regions]
     return [evaluate_region(plan, region)[index] for region in regions]

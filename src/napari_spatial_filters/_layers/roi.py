@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.types import Array, Shape
-from .._engine.regions import Region, region_shape, shifted
-from .._engine.source import Source, View, read
+from .._base.regions import Region, region_shape, shifted
+from .._base.sources import Source, View, read
+from .._base.types import Array, Shape
 from .geometry import Geometry
 from .snapshot import sources_of, temporary_layers
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.types import Array
+from .._base.regions import Region, full_slices, region_shape
+from .._base.sources import Source, is_lazy, read
+from .._base.types import Array
 from .._engine.plan import Plan
-from .._engine.regions import Region, full_slices, region_shape
-from .._engine.source import Source, is_lazy, read
 from .._filters.edges import luminance
 from .geometry import displayed_plane, plane_axes
 from .snapshot import sources_of
@@ -23,7 +23,7 @@ _SEARCHED = 1 << 25
 _PLACES = 0.1, 0.5, 0.9
 
 
-def patches(plan: Plan) -> list[Region] | None:
+def sample_regions(plan: Plan) -> list[Region] | None:
     """Up to nine patches spread over the image, or None if it is small."""
     inp = plan.input
     if math.prod(inp.shape) <= _SMALL:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._engine.source import Source, without_reading
-from .._files.axis_names import letter_of
+from .._base.axes import letter_of
+from .._base.sources import Source, without_reading
 from .._recipes.layout import Layout
 from .._recipes.lengths import PixelSize
 from .._recipes.recipe import METADATA_KEY, document, stored_steps

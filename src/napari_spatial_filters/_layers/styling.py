@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from .._base.regions import full_slices
 from .._engine.filter_input import FilterInput
-from .._engine.regions import full_slices
 from .._engine.statistics import finite_range
 from .._filters.edges import direction_labels
 from .._recipes.pipeline import Pipeline
 from .._recipes.step import Step
-from .compass import direction_style
 from .snapshot import Snapshot
+from .special.directions import direction_style
 
 _STATISTICS = {
     "noise": "Estimated noise σ",

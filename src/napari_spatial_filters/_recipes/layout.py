@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import checks
+from .._base import checks
 from .lengths import PixelSize, pixel_options, unit_ratio
 from .step import Step
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine import checks
+from .._base import checks
 from .._filters.declaration import Filter
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .._engine.control import subtask
+from .._base.progress import subtask
+from .._base.sources import Source, is_dask, is_lazy
 from .._engine.evaluate import evaluate, on_demand
 from .._engine.plan import Plan
-from .._engine.source import Source, is_dask, is_lazy
 from .layout import Layout, fit_to_array
 from .step import Step
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from .._engine.control import subtask
+from .._base.progress import subtask
+from .._base.sources import as_source, is_lazy
 from .._engine.evaluate import evaluate
 from .._engine.plan import Plan
-from .._engine.source import as_source, is_lazy
 from .._files import formats
 from .._files.atomic import StrPath
 from .._files.text import load_text, save_text

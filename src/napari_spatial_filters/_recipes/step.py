@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._engine import checks
+from .._base import checks
+from .._base.sources import View, placeholder_array
 from .._engine.plan import Plan
-from .._engine.source import View, placeholder_array
 from .._filters.declaration import Filter, find, warn_of_unused_size
 from .lengths import pixel_options
 

@@ -3,7 +3,7 @@
 from functools import cache
 
 from .._filters.declaration import FILTERS
-from .filter_dock import FilterDock
+from .docks.filter import FilterDock
 
 
 @cache

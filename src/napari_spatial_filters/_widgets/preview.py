@@ -6,13 +6,13 @@ from typing import Any
 
 from qtpy.QtCore import QTimer
 
-from .._engine.regions import intersection
+from .._base.regions import intersection
 from .._layers.geometry import Geometry, Viewport, viewport_of
 from .._layers.job import Job
 from .._layers.preview_layers import PreviewLayers
 from .._layers.styling import LayerData
 from .._layers.viewing import Target, remove_layers
-from .task import Task
+from .worker import Worker
 
 # napari learns which pixels are on screen as it draws, and has no event for that.
 _POLL_MS = 50
@@ -21,7 +21,7 @@ _POLL_MS = 50
 class Preview:
     """The latest request wins: it cancels the one that is running.
 
-    Layers come and go only when a task reports back, so never inside napari's events.
+    Layers come and go only when a worker reports back, so never inside napari's events.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class Preview:
         self.stand_ins: dict[Target, PreviewLayers] = {}
         self._targets: Sequence[Target] = []
         self._make_job: Callable[[Any], Job] | None = None
-        self._task: Task | None = None
+        self._worker: Worker | None = None
         self._emitters: list[Any] = []
         # What was last asked for, what the layers hold, and each source's statistics.
         self._requested: dict[Target, tuple[Viewport | None, Any]] | None = None
@@ -56,7 +56,7 @@ class Preview:
     @property
     def is_settled(self) -> bool:
         """Whether no computation is under way or due."""
-        is_running = self._task is not None and self._task.is_running
+        is_running = self._worker is not None and self._worker.is_running
         return not is_running and (self._make_job is None or not self._is_outdated())
 
     def show_before(self, is_before: bool) -> None:
@@ -104,8 +104,8 @@ class Preview:
         self._timer.start(0)
 
     def _cancel(self, wait: float = 0) -> None:
-        if self._task is not None:
-            self._task.cancel(wait)
+        if self._worker is not None:
+            self._worker.cancel(wait)
 
     def _remove(self, targets: Sequence[Target]) -> None:
         leaving = [self.stand_ins.pop(target) for target in targets]
@@ -158,9 +158,9 @@ class Preview:
                 for (source, _), part in viewports.items()
             ]
         except (TypeError, ValueError) as error:
-            self._task = Task(partial(_raise, error), show, self._fail)
+            self._worker = Worker(partial(_raise, error), show, self._fail)
         else:
-            self._task = Task(lambda: [call() for call in calls], show, self._fail)
+            self._worker = Worker(lambda: [call() for call in calls], show, self._fail)
 
     def _fail(self, error: Exception) -> None:
         self._remove(list(self.stand_ins))

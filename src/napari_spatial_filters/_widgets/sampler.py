@@ -6,20 +6,20 @@ from typing import Any
 
 from .._layers.sampling import Sample, is_quick, sample_reader
 from .._layers.snapshot import sources_of
-from .dock import USER_ERRORS
-from .task import Task
+from .docks.base import USER_ERRORS
+from .worker import Worker
 
 
 class Sampler:
     def __init__(self, viewer: Any, arrived: Callable[[], object]) -> None:
         self._viewer, self._on_arrived = viewer, arrived
         self.sample: Sample | None = None
-        self._task: Task | None = None
+        self._worker: Worker | None = None
         self._followed: Any = None
 
     @property
     def is_reading(self) -> bool:
-        return self._task is not None
+        return self._worker is not None
 
     def follow(self, layers: Sequence[Any]) -> None:
         """Take a sample of the first layer, and look for NaNs in all."""
@@ -39,13 +39,13 @@ class Sampler:
         if all(is_quick(sources_of(layer)[0]) for layer in layers):
             self._arrive(read())
         else:  # Apply will report what goes wrong.
-            self._task = Task(read, self._arrive, lambda _: self._arrive(None))
+            self._worker = Worker(read, self._arrive, lambda _: self._arrive(None))
 
     def stop(self) -> None:
-        if self._task is not None:
-            self._task.cancel()
-        self._task = self._followed = None
+        if self._worker is not None:
+            self._worker.cancel()
+        self._worker = self._followed = None
 
     def _arrive(self, sample: Sample | None) -> None:
-        self._task, self.sample = None, sample
+        self._worker, self.sample = None, sample
         self._on_arrived()

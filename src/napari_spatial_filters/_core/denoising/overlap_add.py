@@ -11,12 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..._base.interrupt import checkpoint
+from ..._base.types import (
+    FLOAT32,
+    FLOAT64,
+    Array,
+    DType,
+    Shape,
+    cast,
+    exact_float,
+    wide_float,
+)
 from ..flatness import keep_flat
-from ..interrupt import checkpoint
+from ..noise.model import ChannelNoise
 from ..reduce import window_any
-from ..types import FLOAT32, FLOAT64, Array, DType, Shape, cast, exact_float, wide_float
 from ..window import Window
-from .model import ChannelNoise
 from .wiener import NARROW_SIDE, WindowFilter
 
 # Samples in the windows that are transformed at once.

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..types import Array, DType, Shape
-from .model import ChannelNoise, transform
+from ..._base.types import Array, DType, Shape
+from ..noise.model import ChannelNoise, transform
 
 
 class _Tuning(NamedTuple):

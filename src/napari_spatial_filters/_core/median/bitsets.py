@@ -12,8 +12,8 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..interrupt import checkpoint
-from ..types import Array, Shape
+from ..._base.interrupt import checkpoint
+from ..._base.types import Array, Shape
 from ..window import Window
 from .order import sort_order
 

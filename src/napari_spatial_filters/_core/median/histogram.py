@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..interrupt import checkpoint
+from ..._base.interrupt import checkpoint
+from ..._base.types import Array, Shape
 from ..reduce import window_count
-from ..types import Array, Shape
 from ..window import Window, element_steps
 from .order import sort_order
 

@@ -4,8 +4,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ..interrupt import checkpoint
-from ..types import Array, Shape
+from ..._base.interrupt import checkpoint
+from ..._base.types import Array, Shape
 from ..window import Window, element_steps
 from .network_design import RADIX, SelectionNetwork, design
 from .sorts import corners, quickselect_at

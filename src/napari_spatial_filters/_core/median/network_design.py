@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..types import Array
+from ..._base.types import Array
 
 # Shifts are flat distances in an imaginary block with this many elements per axis.
 RADIX = 1 << 16

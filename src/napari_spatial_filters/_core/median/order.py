@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..types import Array
+from ..._base.types import Array
 
 
 def _flip_negatives(bits: Array) -> Array:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base.types import Array, DType, limits
 from ..reduce import window_any, window_count
-from ..types import Array, DType, limits
 from ..window import Window
 from . import bitsets
 from .histogram import histogram

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..interrupt import checkpoint
-from ..types import Array, Shape
+from ..._base.interrupt import checkpoint
+from ..._base.types import Array, Shape
 from ..window import Window
 
 # Samples copied out at once.

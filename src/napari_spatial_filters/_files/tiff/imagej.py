@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.types import Array
-from .. import units, views
+from ..._base import units, views
+from ..._base.types import Array
 from ..image import DEFAULT_COLOURS, WHITE, Channel, Extra, Feature, Image
 from . import tags
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from tifffile import COMPRESSION
 
-from .. import views
+from ..._base import views
 from ..image import Feature, Image
 from ..ome_axes import samples_as_channels, with_ome_axes
 from . import imagej, ome_xml, series

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from ..._core.types import DType
+from ..._base import units
+from ..._base.types import DType
 from ..._version import __version__
-from .. import units
 from ..image import RGB, Axis, Channel, Image
 from .ome_xml import (
     CREATOR,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from ..._core.types import Shape
+from ..._base.types import Shape
 from ..image import Axis, Channel, Extra, Image
 
 FORMAT = "OME-TIFF"

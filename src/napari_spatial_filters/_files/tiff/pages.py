@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..._core.types import Array, Shape
-from ..._engine.control import for_each, watch
-from ..._engine.regions import Region, intersection, region_shape, relative
-from ..._engine.source import Source, View
-from .. import views
+from ..._base import views
+from ..._base.progress import for_each, watch
+from ..._base.regions import Region, intersection, region_shape, relative
+from ..._base.sources import Source, View
+from ..._base.types import Array, Shape
 from ..limits import check_declared_size
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import tifffile
 
-from ..._core.types import Array
-from ..._engine import source
-from ..._engine.regions import Region
+from ..._base import sources
+from ..._base.regions import Region
+from ..._base.types import Array
 from ..image import Image
 from . import series, tags
 from .ome_set import LostMetadataError, OmeSet, is_companion, open_set
@@ -30,11 +30,11 @@ def read(path: Path, whole_set: bool = False) -> list[Image]:
     return [
         replace(
             image,
-            data=source.View(
+            data=sources.View(
                 image.data.shape,
                 image.data.dtype,
                 _Rereading(image.data, index, (path, whole_set, token)),
-                source.chunk_shape(image.data),
+                sources.chunk_shape(image.data),
             ),
         )
         for index, image in enumerate(_read(path, whole_set))
@@ -91,7 +91,7 @@ class _Rereading:
         data = self._data
         if data is None:
             data = _read_once(*self._arguments)[self._index].data
-        return source.read(data, region)
+        return sources.read(data, region)
 
 
 @lru_cache(2)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .. import views
+from ..._base import views
 from ..image import Channel, Extra, Image, axes_of
 from . import imagej, tags
 from .pages import Page, check_last_page, check_size, stack

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, PHOTOMETRIC
 
-from ..._core.types import Array, Shape, cast
-from .. import views
+from ..._base import views
+from ..._base.types import Array, Shape, cast
 from ..image import Channel, Extra, Image
 from ..orientation import ORIENTATION_TAG, upright
 from .pages import Page

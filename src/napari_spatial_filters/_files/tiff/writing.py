@@ -13,12 +13,12 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION
 
-from ..._core.interrupt import checkpoint
-from ..._core.types import Array, Shape
-from ..._engine.control import get_threads, report
-from ..._engine.regions import Region, full_slices, relative, split
-from ..._engine.source import Source, View, chunk_shape, read
-from .. import units, views
+from ..._base import units, views
+from ..._base.interrupt import checkpoint
+from ..._base.progress import get_threads, report
+from ..._base.regions import Region, full_slices, relative, split
+from ..._base.sources import Source, View, chunk_shape, read
+from ..._base.types import Array, Shape
 from ..image import Image
 from . import imagej, ome_writing, series, tags
 from .kinds import IMAGEJ, MOST_CLASSIC_BYTES, OME

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..axis_names import completed, letter_of
+from ..._base.axes import completed, letter_of
 from ..image import Axis, Channel, Extra, Image, unnamed_axes
 from ..limits import GB, check_declared_size
 from .groups import ImageGroup

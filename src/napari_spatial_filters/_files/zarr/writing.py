@@ -8,17 +8,17 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..._core.types import Shape
-from ..._engine.control import subtask
-from ..._engine.source import Source, read
-from .. import views
+from ..._base import views
+from ..._base.progress import subtask
+from ..._base.sources import Source, read
+from ..._base.types import Shape
 from ..image import DEFAULT_COLOURS, SPACE, WHITE, Axis, Extra, Feature, Image
 from ..ome_axes import samples_as_channels, with_ome_axes
-from ..zarr_store import in_regular_chunks, store
-from .chunks import Target, can_compress_with, create
+from .arrays import ArrayWriter, can_compress_with, create
 from .groups import XML_FOLDER, XML_NAME, write_group
 from .nodes import RECIPE_KEY, copy_folder
 from .reading import ATTRIBUTES, LABEL_COLOURS, LABELS, OME, PLAIN, SAMPLES_KEY, Storage
+from .storing import in_regular_chunks, store
 
 _PLACEMENT = {
     Feature.AXES, Feature.PIXEL_SIZE, Feature.STEPS, Feature.FLIP, Feature.POSITION,
@@ -113,7 +113,9 @@ def write_together(
         _write_metadata(image, path, array)
 
 
-def _create(image: Image, data: Source, path: Path, level: int) -> tuple[Any, Target]:
+def _create(
+    image: Image, data: Source, path: Path, level: int
+) -> tuple[Any, ArrayWriter]:
     data, storage = in_regular_chunks(data), image.storage
     is_named = (
         image.format == OME or image.names_axes or any(a.name for a in image.axes)

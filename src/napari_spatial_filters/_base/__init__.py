@@ -1,0 +1,1 @@
+"""What every layer shares: checks, regions, sources, progress, axes and units."""

@@ -1,0 +1,66 @@
+"""Boxes within an array."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+from .types import Shape
+
+# One slice per axis, each with its start and stop written out.
+Region = tuple[slice, ...]
+
+
+def full_slices(shape: Shape) -> Region:
+    return tuple(slice(0, size) for size in shape)
+
+
+def region_shape(region: Region) -> Shape:
+    return tuple(part.stop - part.start for part in region)
+
+
+def relative(region: Region, outer: Region) -> Region:
+    """`region` as an index into an array that covers `outer`."""
+    return tuple(
+        slice(part.start - base.start, part.stop - base.start)
+        for part, base in zip(region, outer, strict=True)
+    )
+
+
+def intersection(region: Region, other: Region) -> Region:
+    starts = [max(a.start, b.start) for a, b in zip(region, other, strict=True)]
+    return tuple(
+        slice(start, max(start, min(a.stop, b.stop)))
+        for start, a, b in zip(starts, region, other, strict=True)
+    )
+
+
+def expanded(region: Region, depth: Shape) -> Region:
+    return tuple(
+        slice(part.start - halo, part.stop + halo)
+        for part, halo in zip(region, depth, strict=True)
+    )
+
+
+def shifted(region: Region, offset: Iterable[int]) -> Region:
+    return tuple(
+        slice(part.start + by, part.stop + by)
+        for part, by in zip(region, offset, strict=True)
+    )
+
+
+def replace_slice(region: Region, axis: int, part: slice) -> Region:
+    return (*region[:axis], part, *region[axis + 1 :])
+
+
+def split(region: Region, shape: Shape) -> Iterator[Region]:
+    """Cut `region` into pieces of at most `shape`."""
+    cuts = [
+        [slice(at, min(at + n, part.stop)) for at in range(part.start, part.stop, n)]
+        for part, n in zip(region, shape, strict=True)
+    ]
+    return itertools.product(*cuts)
+
+
+def region_at(edges: Sequence[Sequence[int]], index: Shape) -> Region:
+    """The cell at `index` of a grid with these edges along each axis."""
+    cuts = zip(edges, index, strict=True)
+    return tuple(slice(edge[at], edge[at + 1]) for edge, at in cuts)

@@ -1,0 +1,218 @@
+"""What the runner reads from: NumPy, dask and zarr arrays, and views onto them."""
+
+import itertools
+import math
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .regions import Region, region_shape
+from .types import Array, DType, Shape, cast
+from .zarr_chunks import read_zarr
+
+Source = Any
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """An array that is made region by region."""
+
+    shape: Shape
+    dtype: DType
+    get: Callable[[Region], Array]
+    chunks: Shape | None = None
+    is_lazy: bool = True
+
+    def __getitem__(self, region: Region) -> Array:
+        return self.get(region)
+
+
+def placeholder_array(shape: Shape, dtype: DType) -> View:
+    """An image with no values: enough to make a plan for."""
+    return View(shape, dtype, _never_read)
+
+
+def _never_read(region: Region) -> Array:
+    raise AssertionError("a placeholder has no values")
+
+
+@dataclass(frozen=True, eq=False)
+class Mosaic:
+    """An image in memory, to be read only where one of its pieces lies."""
+
+    shape: Shape
+    pieces: Sequence[tuple[Region, Array]]
+
+    def __getitem__(self, region: Region) -> Array:
+        out = np.empty(region_shape(region), self.pieces[0][1].dtype)
+        self.copy(region, out)
+        return out
+
+    def copy(self, region: Region, out: Array) -> None:
+        for place, values in self.pieces:
+            targets, origins = [], []
+            for part, held in zip(region, place, strict=True):
+                start, stop = max(part.start, held.start), min(part.stop, held.stop)
+                if start >= stop:
+                    break
+                targets.append(slice(start - part.start, stop - part.start))
+                origins.append(slice(start - held.start, stop - held.start))
+            else:
+                out[tuple(targets)] = values[tuple(origins)]
+
+
+def _is_instance(value: Any, module: str, name: str) -> bool:
+    # Without importing: if the module is not loaded, the value is not from it.
+    kind = getattr(sys.modules.get(module), name, None)
+    return kind is not None and isinstance(value, kind)
+
+
+def is_dask(source: Source) -> bool:
+    return _is_instance(source, "dask.array", "Array")
+
+
+def is_lazy(source: Source) -> bool:
+    if isinstance(source, View):
+        return source.is_lazy
+    return not isinstance(source, np.ndarray | Mosaic)
+
+
+def as_source(image: Any) -> Source:
+    if _is_instance(image, "xarray", "DataArray"):
+        image = image.data
+    if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
+        checks.warn(
+            "the array's mask is ignored; to leave those pixels out, filter "
+            "image.astype(float).filled(np.nan) with nan_policy='omit'"
+        )
+    if not (
+        is_dask(image)
+        or isinstance(image, View)
+        or _is_instance(image, "zarr", "Array")
+    ):
+        return checks.real_array("image", image)
+    checks.real_values("image", image)
+    if any(map(math.isnan, image.shape)):
+        raise ValueError(
+            f"image must have a known shape, got {image.shape}; "
+            "call compute_chunk_sizes() first"
+        )
+    return image
+
+
+def chunk_shape(source: Source) -> Shape:
+    """The pieces in which `source` is stored."""
+    chunks = source.chunksize if is_dask(source) else getattr(source, "chunks", None)
+    if isinstance(chunks, tuple) and all(isinstance(n, int) for n in chunks):
+        return tuple(max(n, 1) for n in chunks)
+    return (1,) * len(source.shape)
+
+
+def read(source: Source, region: Region) -> Array:
+    if _is_instance(source, "zarr", "Array"):
+        return read_zarr(source, region)
+    part = source[region]
+    if is_dask(part):
+        return check_chunk(_compute(part), part.dtype, part.shape)
+    return np.asarray(part)
+
+
+def check_chunk(chunk: Any, dtype: DType, shape: Shape) -> Array:
+    """A lazy array takes its type and shape on trust, as from a folder's first file."""
+    values = np.asarray(chunk)
+    if values.shape != shape:
+        raise ValueError(
+            f"the image has a part of shape {values.shape} where it promises {shape}; "
+            "are its files of different sizes?"
+        )
+    converted = cast(values, dtype)
+    if converted is not values and not np.array_equal(
+        converted, values, equal_nan=True
+    ):
+        raise ValueError(
+            f"the image says that it is {dtype}, but a part of it holds {values.dtype} "
+            f"values that {dtype} cannot; are its files of different types?"
+        )
+    return converted
+
+
+def read_into(out: Array, source: Source, region: Region) -> None:
+    if isinstance(source, Mosaic):
+        source.copy(region, out)
+    else:
+        out[...] = read(source, region)
+
+
+def _compute(array: Any) -> Array:
+    """Compute a small dask array, possibly from inside a task."""
+    if array.npartitions > 1:  # Joining chunks would convert them to the first's type.
+        meta = np.empty((0,) * array.ndim, array.dtype)
+        array = array.map_blocks(_check_type, array.dtype, meta=meta)
+    distributed = sys.modules.get("distributed")
+    if distributed is None or not distributed.futures_of(_needed_tasks(array)):
+        return np.asarray(array.compute(scheduler="synchronous", callbacks=()))
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return np.asarray(array.compute())
+    with distributed.worker_client() as client:
+        return np.asarray(client.compute(array).result())
+
+
+def _check_type(chunk: Any, dtype: DType) -> Array:
+    return check_chunk(chunk, dtype, chunk.shape)
+
+
+def _needed_tasks(array: Any) -> list[Any]:
+    """A slice keeps the graph of the whole array, which can be slow to go through."""
+    keys = set(itertools.product([array.name], *map(range, array.numblocks)))
+    return list(array.dask.cull(keys).values())
+
+
+def as_view(source: Source) -> View:
+    """Any array that can be sliced, to be read only where needed."""
+    # TensorStore and PyTorch have types of their own.
+    dtype = getattr(source.dtype, "numpy_dtype", source.dtype)
+    is_torch = type(dtype).__module__ == "torch"
+    dtype = np.dtype(str(dtype).removeprefix("torch.") if is_torch else dtype)
+    return View(
+        tuple(map(int, source.shape)),
+        dtype,
+        lambda region: check_chunk(read(source, region), dtype, region_shape(region)),
+        chunk_shape(source),
+    )
+
+
+def without_reading(array: Any) -> Source:
+    """A layer's data as NumPy if it is in memory, as dask if it is, else as a view."""
+    if _is_instance(array, "xarray", "DataArray"):
+        array = array.variable
+    if _is_instance(array, "xarray", "Variable"):
+        # `data` loads one that is neither.
+        is_loaded = getattr(array, "_in_memory", False)
+        array = array.data if array.chunks or is_loaded else array
+    return array if isinstance(array, np.ndarray) or is_dask(array) else as_view(array)
+
+
+def reduce_axis(
+    source: Source, axis: int, reduce: Callable[[Array, int], Array], dtype: DType
+) -> Source:
+    """`reduce(source, axis)`, put off until a region of it is read."""
+    if is_dask(source):
+        meta = np.empty((0,) * (source.ndim - 1), dtype)
+        joined = source.rechunk({axis: -1})
+        return joined.map_blocks(reduce, axis, drop_axis=axis, meta=meta)
+
+    def get(region: Region) -> Array:
+        part = (*region[:axis], slice(0, source.shape[axis]), *region[axis:])
+        return reduce(read(source, part), axis)
+
+    shape, chunks = (
+        (*sides[:axis], *sides[axis + 1 :])
+        for sides in (source.shape, chunk_shape(source))
+    )
+    return View(shape, dtype, get, chunks, is_lazy(source))

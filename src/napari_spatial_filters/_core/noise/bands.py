@@ -1,0 +1,164 @@
+"""The power spectra of an image's flat and busy patches, by band of brightness."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array, Shape
+from ..denoising.shrinkage import dct_basis
+from ..flatness import flat_windows
+from ..window import Window
+
+_BANDS, _FEWEST_PATCHES = 20, 60
+# The ranks within a band, from the flattest patch to the busiest.
+_FLAT, _BUSY = (0, 0.2), (0.4, 0.7)
+
+
+@dataclass(frozen=True)
+class Frequencies:
+    """The DCT coefficients of a patch, in one row."""
+
+    shape: Shape
+
+    @cached_property
+    def bases(self) -> list[Array]:
+        return [dct_basis(side) for side in self.shape]
+
+    @cached_property
+    def indices(self) -> Array:
+        return np.indices(self.shape).reshape(len(self.shape), -1)
+
+    @cached_property
+    def order(self) -> Array:
+        """0 for the mean, 1 for the slopes, and so on."""
+        return np.asarray(self.indices.sum(axis=0))
+
+    @cached_property
+    def measured(self) -> Array:
+        """Slopes always hold detail, so they count only if there is nothing else."""
+        return self.order >= min(2, self.order.max())
+
+    @cached_property
+    def radius(self) -> Array:
+        """Of the measured ones, with 1 for the Nyquist frequency."""
+        return np.asarray(self.all_radii[self.measured])
+
+    @cached_property
+    def all_radii(self) -> Array:
+        return np.asarray(np.linalg.norm(self.indices.T / self.shape, axis=1))
+
+    @cached_property
+    def low(self) -> Array:
+        return np.asarray(self.radius <= np.quantile(self.radius, 0.2))
+
+    @cached_property
+    def high(self) -> Array:
+        return np.asarray(self.radius >= np.quantile(self.radius, 0.45))
+
+    @cached_property
+    def _neighbours(self) -> Array:
+        offsets = self.indices[:, self.measured, None] - self.indices[:, None]
+        near = np.exp(-(offsets**2).sum(axis=0))
+        return np.asarray(near / near.sum(axis=0))
+
+    def spread(self, values: Array) -> Array:
+        """Smooth values at the measured frequencies, and carry them to the others."""
+        return np.asarray(values @ self._neighbours).reshape(self.shape)
+
+    def smooth(self, spectra: Array, like: Array) -> Array:
+        """Average neighbouring frequencies, and keep the slope that `like` has."""
+        near = self._neighbours[:, self.measured]
+        trend = np.exp(np.log(like) @ near)
+        return np.asarray(spectra / trend @ near * trend)
+
+
+class Bands(NamedTuple):
+    """One row per band of brightness."""
+
+    # Mean power spectra.
+    flat: Array
+    busy: Array
+    # Of the flat patches: their mean, number, and share of clipped pixels.
+    brightness: Array
+    number: Array
+    clipped: Array
+    # Of their steps between pixels: mean square / squared mean size. π/2 if normal.
+    spikiness: Array
+
+    def unevenness(self, at: Array | slice = slice(None)) -> Array:
+        """The power of busy patches over that of flat ones: 1 for pure noise."""
+        return np.asarray(np.exp(np.log(self.busy / self.flat)[:, at].mean(axis=1)))
+
+
+def find_outlines(patches: Array, power: Array, frequencies: Frequencies) -> Array:
+    """The patches that show the edge of a flat area, as of a mask. In a drawing, all.
+
+    Sparse photon counts have flat areas too, but their spectrum is white.
+    """
+
+    def tilt(marks: Array) -> float:
+        spectra = power[marks][:, frequencies.measured] + 1
+        low, high = spectra[:, frequencies.low], spectra[:, frequencies.high]
+        return float(np.median(low.mean(axis=1) / high.mean(axis=1)))
+
+    is_outline = np.zeros(len(patches), bool)
+    window = Window(tuple(3 if side >= 3 else 1 for side in frequencies.shape))
+    if (flat := flat_windows(patches, window)) is not None:
+        touching = np.asarray(flat.reshape(len(flat), -1).any(axis=1))
+        if touching.any() and tilt(touching) > 2:
+            is_outline = touching
+
+    # Ink on paper: neighbours are often equal, and otherwise far apart.
+    pixels = patches.reshape(len(patches), -1)
+    has_ties = (pixels[:, 1:] == pixels[:, :-1]).mean(axis=1) > 0.15
+    is_inked = has_ties & (np.ptp(pixels, axis=1) > 0.4 * np.ptp(pixels))
+    rest = np.count_nonzero(~is_outline)
+    # With little else, that has to be plainly noise.
+    is_doubtful = is_inked.mean() > 0.5 or rest < min(0.1 * len(patches), 500)
+    return is_outline | (is_doubtful and (not rest or tilt(~is_outline) > 1.5))
+
+
+def measure_bands(pixels: Array, power: Array, frequencies: Frequencies) -> Bands:
+    """Rank patches by their even coefficients to measure the odd, and the reverse.
+
+    Ranking by the very coefficients that are measured would pick out weak noise.
+    """
+    brightness = pixels.mean(axis=1)
+    clipped = ((pixels == pixels.min()) | (pixels == pixels.max())).mean(axis=1)
+    # Bands are narrow at the ends, where rare bright objects and clipping are.
+    cuts, total = [0], len(pixels)
+    for cut in total * np.sin(np.linspace(0, np.pi / 2, _BANDS + 1)) ** 2:
+        if cuts[-1] + _FEWEST_PATCHES <= cut <= total - _FEWEST_PATCHES:
+            cuts.append(int(cut))
+    order, measured = frequencies.order, frequencies.measured
+    emphasis = (order > 0).astype(float)
+    emphasis[measured] /= 1 + 4 * frequencies.radius**2
+
+    rows, side = [], next(n for n in reversed(frequencies.shape) if n > 1)
+    for members in np.split(np.argsort(brightness, kind="stable"), cuts[1:]):
+        spectra, count = power[members], len(members)
+        relative = spectra / (spectra.mean(axis=0) + 1)
+        flat, busy, chosen = np.empty(len(order)), np.empty(len(order)), []
+        for half in order % 2 == 0, order % 2 == 1:
+            detail = relative @ (emphasis * ~(half & measured))
+            ranked = np.argsort(detail, kind="stable")
+            flattest, busier = (
+                ranked[int(start * count) : int(stop * count) + 1]
+                for start, stop in (_FLAT, _BUSY)
+            )
+            flat[half] = spectra[flattest].mean(axis=0)[half]
+            busy[half] = spectra[busier].mean(axis=0)[half]
+            chosen.append(members[flattest])
+        floor = 1e-6 * flat[measured].mean() + 1e-3
+        both = np.concatenate(chosen)
+        steps = np.abs(np.diff(pixels[both].reshape(len(both), -1, side))) + 1e-3
+        rows.append(
+            (
+                *(flat[measured] + floor, busy[measured] + floor),
+                *(brightness[both].mean(), len(both) / 2, clipped[both].mean()),
+                np.mean(steps**2) / steps.mean() ** 2,
+            )
+        )
+    return Bands(*map(np.array, zip(*rows, strict=True)))

@@ -1,0 +1,1 @@
+"""Runs a routine of `_compiled` in place of a plan's function."""

@@ -1,0 +1,114 @@
+"""Cuts a region into tiles for a routine. It streams rows, so they are few and wide."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..._base.progress import get_threads
+from ..._base.regions import Region, region_shape, split
+from ..._base.types import Shape
+from ..._compiled import MOST_LANES, Routine
+from ..plan import Plan
+from ..tiles import interleaved_axis
+
+# In processor cycles: starting a thread, and a tile's Python.
+_THREAD_CYCLES, _TILE_CYCLES = 1 << 20, 1 << 19
+# A longer tile would hold up the progress bar.
+_MOST_CYCLES = 1 << 26
+# Limits on the copies that a tile may need, and on a routine's scratch lines.
+_MOST_SAMPLES, _LINE_BYTES = 1 << 22, 1 << 22
+_NARROWEST, _WIDEST = 512, 1 << 15
+# What starting a tile costs along z, y and x, in samples of halo.
+_STARTS = 1, 8, 8 * MOST_LANES
+
+
+class _Layout(NamedTuple):
+    """The filtered axes, that of interleaved colours if any, and each axis's halo."""
+
+    axes: Shape
+    interleaved: int | None
+    depth: Shape
+
+
+def routine_tiles(plan: Plan, region: Region, routine: Routine) -> Sequence[Region]:
+    """The last ones are ever smaller, so that the threads end together."""
+    spans = tuple((part.start, part.stop) for part in region)
+    layout = _Layout(plan.input.axes, interleaved_axis(plan), plan.depth)
+    return _tiles(spans, layout, routine, get_threads())
+
+
+@lru_cache(maxsize=8)  # It takes as long as a tenth of a small filter.
+def _tiles(
+    spans: tuple[tuple[int, int], ...], layout: _Layout, routine: Routine, threads: int
+) -> Sequence[Region]:
+    region = tuple(slice(*span) for span in spans)
+    tile = _TileShape(region_shape(region), layout, routine)
+    cycles = tile.pixels * routine.cycles
+    threads = max(1, min(threads, int(cycles / _THREAD_CYCLES / 2)))
+    tile.narrow()
+    tile.shrink_to(min(cycles / threads * 1.25, _MOST_CYCLES))
+    tiles = list(split(region, tuple(tile.sides)))
+    while threads > 1 and tile.halve_if_cheap():
+        last, shape = tiles[-threads:], tuple(tile.sides)
+        tiles[-threads:] = [half for each in last for half in split(each, shape)]
+    return tiles
+
+
+class _TileShape:
+    """Starts as the whole region, and is halved where that wastes least."""
+
+    def __init__(self, shape: Shape, layout: _Layout, routine: Routine) -> None:
+        self.sides, self._routine, backwards = list(shape), routine, layout.axes[::-1]
+        self._x, self._halos = backwards[0], [2 * halo for halo in layout.depth]
+        self._grains = dict(zip(backwards, routine.grain[::-1], strict=False))
+        self._starts = dict(zip(backwards, _STARTS[::-1], strict=False))
+        if layout.interleaved is not None:
+            self._starts[layout.interleaved] = 8
+        # With no pass along z, a routine starts anew in each plane anyway.
+        if len(backwards) == 3 and not routine.through:
+            self._halos[backwards[2]] = 0
+
+    @property
+    def pixels(self) -> int:
+        return math.prod(self.sides)
+
+    def narrow(self) -> None:
+        """Until the routine's lines fit in the cache."""
+        fitting = min(_LINE_BYTES // self._routine.column_bytes, _WIDEST)
+        while self.sides[self._x] > max(fitting, 2 * self._halos[self._x], _NARROWEST):
+            self._halve(self._x)
+
+    def shrink_to(self, cycles: float) -> None:
+        while self.pixels > 1 and (
+            self.pixels * self._routine.cycles > cycles
+            or self.pixels * max(1, MOST_LANES / self.sides[self._x]) > _MOST_SAMPLES
+        ):
+            self._halve(self._best_axis())
+
+    def halve_if_cheap(self) -> bool:
+        """On average, halving saves an eighth of a tile's time in waiting."""
+        axis, routine = self._best_axis(), self._routine
+        halo = self.pixels / self.sides[axis] * self._halos[axis]
+        extra = _TILE_CYCLES + routine.halo_cycles * halo
+        if self._gain(axis) <= 1 or self.pixels * routine.cycles < 8 * extra:
+            return False
+        self._halve(axis)
+        return True
+
+    def _best_axis(self) -> int:
+        return max(range(len(self.sides)), key=self._gain)
+
+    def _gain(self, axis: int) -> float:
+        """A side's length, as a multiple of what a cut across it repeats."""
+        side = self.sides[axis]
+        if side <= self._grains.get(axis, 1):  # A last resort.
+            return (side - 1) / _MOST_SAMPLES
+        if axis not in self._starts:
+            return math.inf
+        return side / (self._halos[axis] + self._starts[axis])
+
+    def _halve(self, axis: int) -> None:
+        side, grain = self.sides[axis], self._grains.get(axis, 1)
+        grain = grain if side > grain else 1
+        self.sides[axis] = -(-side // (2 * grain)) * grain

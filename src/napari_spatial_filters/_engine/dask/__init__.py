@@ -1,0 +1,1 @@
+"""Plans and their statistics as dask graphs."""

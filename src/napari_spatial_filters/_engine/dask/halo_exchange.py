@@ -1,0 +1,91 @@
+"""Gives each chunk of a dask array its halo, from the edges of the chunks around it.
+
+dask's own `overlap` takes a task for each side and corner, and then copies the chunk.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.array.overlap import ensure_minimum_chunksize
+from dask.task_spec import Task, TaskRef
+
+from ..._base.regions import Region, full_slices, region_at, region_shape, replace_slice
+from ..._base.sources import Mosaic, check_chunk
+from ..._base.types import Array, DType, Shape
+
+# An axis, and whether it is the far end of it.
+Side = tuple[int, bool]
+
+
+class HaloExchange:
+    def __init__(self, source: da.Array, depth: Shape, wraps: bool) -> None:
+        source = source.rechunk(tuple(map(_wide_enough, source.chunks, depth)))
+        self.edges = [list(itertools.accumulate(n, initial=0)) for n in source.chunks]
+        # An axis in one piece has its whole halo in that piece.
+        sides = zip(depth, source.numblocks, strict=True)
+        self._depths = tuple(halo if count > 1 else 0 for halo, count in sides)
+        self._shape, self._wraps = source.shape, wraps
+        meta = np.empty((0,) * source.ndim, source.dtype)
+        self.arrays = source, source.map_blocks(_halos, self._depths, meta=meta)
+
+    def around(self, index: Shape) -> Task:
+        """A task for the image, holding the chunk at `index` and its halo alone."""
+        source, halos = self.arrays
+        places, references = [], []
+        for neighbour, side in self._touching(index):
+            halo = _halo(region_at(self.edges, neighbour), side, self._depths)
+            places.append((halo, side))
+            references.append(TaskRef((halos.name, *neighbour)))
+        own = region_at(self.edges, index), TaskRef((source.name, *index))
+        return Task(None, _joined, self._shape, source.dtype, *own, places, *references)
+
+    def _touching(self, index: Shape) -> Iterator[tuple[Shape, Side]]:
+        """Each chunk around `index`, and a side of it that covers what they share."""
+        steps = [(-1, 0, 1) if depth else (0,) for depth in self._depths]
+        counts = [len(cuts) - 1 for cuts in self.edges]
+        for step in filter(any, itertools.product(*steps)):
+            beside = tuple(map(sum, zip(index, step, strict=True)))
+            wrapped = tuple(at % n for at, n in zip(beside, counts, strict=True))
+            if self._wraps or wrapped == beside:
+                axis = next(axis for axis, by in enumerate(step) if by)
+                yield wrapped, (axis, step[axis] < 0)
+
+
+def _wide_enough(sizes: Shape, halo: int) -> Shape:
+    """Join chunks until a halo reaches no further than the next one."""
+    if halo >= sum(sizes):
+        return (sum(sizes),)
+    return tuple(ensure_minimum_chunksize(max(halo, 1), sizes))
+
+
+def _halo(chunk: Region, side: Side, depths: Shape) -> Region:
+    axis, is_far = side
+    start = chunk[axis].stop - depths[axis] if is_far else chunk[axis].start
+    return replace_slice(chunk, axis, slice(start, start + depths[axis]))
+
+
+def _halos(chunk: Array, depths: Shape) -> dict[Side, Array]:
+    """Copies, so that the rest of the chunk can be freed."""
+    sides = itertools.product(np.flatnonzero(depths).tolist(), (False, True))
+    return {
+        side: np.array(chunk[_halo(full_slices(chunk.shape), side, depths)])
+        for side in sides
+    }
+
+
+def _joined(
+    shape: Shape,
+    dtype: DType,
+    region: Region,
+    chunk: Array,
+    places: Sequence[tuple[Region, Side]],
+    *halos: Any,
+) -> Mosaic:
+    found = zip(places, halos, strict=True)
+    pieces = [(region, chunk), *((at, sides[side]) for (at, side), sides in found)]
+    return Mosaic(
+        shape, [(at, check_chunk(part, dtype, region_shape(at))) for at, part in pieces]
+    )

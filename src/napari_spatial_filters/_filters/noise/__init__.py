@@ -1,0 +1,1 @@
+"""Adding, measuring and removing noise. The arithmetic is in `_core/noise`."""

@@ -1,0 +1,1 @@
+"""Runs steps from files to files."""

@@ -1,0 +1,329 @@
+"""Runs steps from file to file without ever harming an input."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from ..._base import views
+from ..._base.interrupt import Cancelled
+from ..._base.progress import subtask
+from ..._files import formats
+from ..._files.atomic import remove_leftovers, staged
+from ..._files.image import Image, first_only
+from ..._files.inputs import Input, find_images
+from ..._files.zarr.groups import ImageGroup
+from ..recipe import check_replayable
+from ..step import Step
+from .image_steps import filter_image
+
+__all__ = ["Batch", "Outcome", "find_images", "into_folder", "remarks", "tally"]
+
+Existing = Literal["refuse", "overwrite", "skip"]
+# The files of each result, by its place among the last step's.
+Paths = Mapping[int, Sequence[Path]]
+
+# A larger input is filtered chunk by chunk.
+_MOST_LOADED_BYTES = 1 << 27
+
+
+class Conversion(NamedTuple):
+    source: Input
+    # One, or one for each file of an OME-TIFF set that keeps its layout.
+    targets: Sequence[Path]
+
+
+class Outcome(NamedTuple):
+    source: Path
+    written: Sequence[Path] = ()
+    problem: str | None = None
+    # What was guessed or dropped.
+    notes: Sequence[str] = ()
+    # Why it was not taken for an image.
+    left_out: str = ""
+
+
+Tell = Callable[[Outcome], None]
+
+
+def tally(outcomes: Sequence[Outcome]) -> str:
+    done = sum(bool(outcome.written) for outcome in outcomes)
+    failed = sum(bool(outcome.problem) for outcome in outcomes)
+    left_out = sum(bool(outcome.left_out) for outcome in outcomes)
+    skipped = len(outcomes) - done - failed - left_out
+    text = f"{done} done, {skipped} skipped, {failed} failed"
+    return f"{text}, {left_out} left out" if left_out else text
+
+
+def remarks(outcomes: Sequence[Outcome]) -> list[str]:
+    """Each note once, with the files that it holds for, and all that was left out."""
+    noted: dict[str, list[Path]] = {}
+    unused: dict[str, list[str]] = {}
+    for outcome in outcomes:
+        for note in outcome.notes:
+            noted.setdefault(note, []).append(outcome.source)
+        if outcome.left_out:
+            unused.setdefault(outcome.left_out, []).append(str(outcome.source))
+    return [
+        f"{first}{f' and {len(rest)} more' if rest else ''}: {note}"
+        for note, (first, *rest) in noted.items()
+    ] + [f"left out ({why}): {', '.join(paths)}" for why, paths in unused.items()]
+
+
+def into_folder(
+    sources: Sequence[Input], folder: Path, suffix: str | None = None
+) -> list[Conversion]:
+    """Each input with outputs of the same name and place in `folder`."""
+
+    def target(source: Input, path: Path) -> Path:
+        return folder / source.folder / formats.result_name(path, suffix)
+
+    counts = Counter(target(source, source.path) for source in sources)
+    conversions = []
+    for source in sources:
+        first = target(source, source.path)
+        targets = [target(source, path) for path in source.files]
+        if counts[first] > 1 and (name := _name_in_store(source.path)):
+            targets = [first.with_name(name + formats.split_name(first)[1])]
+        count = 0 if source.left_out else len(targets) if formats.is_tiff(first) else 1
+        conversions.append(Conversion(source, targets[:count]))
+    return conversions
+
+
+def _name_in_store(path: Path) -> str:
+    """plate_A_1_0 for a field of plate.zarr, as every well has a field 0."""
+    path = path.resolve()
+    stores = [folder for folder in path.parents if formats.is_zarr(folder)]
+    if not stores:
+        return ""
+    return "_".join(
+        [formats.split_name(stores[-1])[0], *path.relative_to(stores[-1]).parts]
+    )
+
+
+@dataclass(frozen=True)
+class Batch:
+    steps: Sequence[Step]
+    conversions: Sequence[Conversion]
+    existing: Existing = "refuse"
+    # A dask.distributed client.
+    client: Any = None
+    # The first step's colour axis was asked for these files, not saved with a recipe.
+    obeys_channel_axis: bool = False
+
+    def __post_init__(self) -> None:
+        """Refuse, before any work, what could lose data."""
+        if not self.steps:
+            raise ValueError("the recipe has no steps")
+        check_replayable(self.steps)
+        sets = {
+            conversion.source.set_files
+            for conversion in self.conversions
+            if conversion.targets
+        }
+        sources = [path for files in sets for path in files]
+        inputs = {_identity(source): source for source in sources}
+        holders = {
+            _identity(folder): source
+            for source in sources
+            for folder in source.resolve().parents
+        }
+        claimed: dict[str, Path] = {}
+        for source, targets in self.conversions:
+            for path in _flat(self._paths(targets)):
+                around = map(_identity, [path, *path.resolve().parents])
+                hits = [*map(inputs.get, around), holders.get(_identity(path))]
+                if harmed := next(filter(None, hits), None):
+                    raise ValueError(f"{path} would be written over the input {harmed}")
+                # Some file systems ignore case.
+                if (name := str(path.resolve()).casefold()) in claimed:
+                    raise ValueError(
+                        f"{claimed[name]} and {source.path} would both be written "
+                        f"to {path}"
+                    )
+                claimed[name] = source.path
+
+    def run(
+        self,
+        on_start: Callable[[Path], object] = lambda source: None,
+        on_outcome: Callable[[Outcome], object] = lambda outcome: None,
+    ) -> list[Outcome]:
+        """An image that fails is reported, and the others go on."""
+        outcomes = []
+
+        def tell(outcome: Outcome) -> None:
+            outcomes.append(outcome)
+            on_outcome(outcome)
+
+        for index, (source, targets) in enumerate(self.conversions):
+            on_start(source.path)
+            with (
+                subtask(index, len(self.conversions)),
+                _telling_failure(source.path, tell),
+            ):
+                if source.left_out:
+                    tell(Outcome(source.path, left_out=source.left_out))
+                else:
+                    self._process(source, self._paths(targets), tell)
+        return outcomes
+
+    def _paths(self, targets: Sequence[Path]) -> Paths:
+        """All results but the first add their name to the file's."""
+        last = self.steps[-1]
+        if last.output is not None or not last.filter.outputs:
+            return {last.output_index: targets}
+
+        def beside(target: Path, name: str) -> Path:
+            stem, suffix = formats.split_name(target)
+            return target.with_name(f"{stem}_{name}{suffix}")
+
+        return {
+            place: [beside(target, name) if place else target for target in targets]
+            for name, place in last.filter.outputs.items()
+            # A gradient has one result per axis, counted from the end.
+            if -place <= (last.axis_count or 2)
+        }
+
+    def _process(self, source: Input, paths: Paths, tell: Tell) -> None:
+        first = _flat(paths)[0]
+        for path in _flat(paths):
+            if self.existing == "refuse" and (path.exists() or path.is_symlink()):
+                raise FileExistsError(
+                    f"{path} exists; see --overwrite and --skip-existing"
+                )
+        if formats.is_zarr(first) and (group := formats.image_group(source.path)):
+            self._process_group(source.path, group, paths, tell)
+        elif paths := self._to_do(paths):
+            for path in _flat(paths):
+                formats.check_writable(path)
+            images = formats.read(source.path, whole_set=source.whole_set)
+            if not formats.holds_many(first):
+                images = [first_only(images, formats.split_name(first)[1])]
+            tell(self._filter(source.path, images, paths))
+        else:
+            tell(Outcome(source.path))
+
+    def _to_do(self, paths: Paths) -> Paths:
+        if self.existing != "skip":
+            return paths
+        for path in _flat(paths):
+            remove_leftovers(path)
+        return {
+            at: each for at, each in paths.items() if not all(map(Path.exists, each))
+        }
+
+    def _process_group(
+        self, source: Path, group: ImageGroup, paths: Paths, tell: Tell
+    ) -> None:
+        stores = {place: path for place, (path,) in paths.items()}
+        for path in stores.values():
+            formats.check_writable(path)
+            path.parent.mkdir(parents=True, exist_ok=True)
+        if self.existing == "overwrite" and any(map(Path.exists, stores.values())):
+            # All at once, as a mix of old and new results could pass for whole.
+            outcomes: list[Outcome] = []
+            with ExitStack() as stack:
+                drafts = {
+                    at: stack.enter_context(staged(p)) for at, p in stores.items()
+                }
+                if failed := self._fill_group(source, group, drafts, outcomes.append):
+                    raise ValueError(
+                        f"{failed[0].source}: {failed[0].problem}; "
+                        "the old output is kept"
+                    )
+            notes = dict.fromkeys(note for each in outcomes for note in each.notes)
+            tell(Outcome(source, _flat(paths), notes=list(notes)))
+        else:
+            self._fill_group(source, group, stores, tell)
+        for name, why in group.left_out.items():
+            tell(Outcome(source / name, left_out=why))
+
+    def _fill_group(
+        self, source: Path, group: ImageGroup, stores: Mapping[int, Path], tell: Tell
+    ) -> list[Outcome]:
+        """Each image appears by itself, so a run can be resumed. Returns failures."""
+        failed = []
+
+        def fail(outcome: Outcome) -> None:
+            failed.append(outcome)
+            tell(outcome)
+
+        for store in stores.values():
+            group.begin(store)
+        for index, node in enumerate(group.images):
+            own = source / node.path
+            paths = self._to_do(
+                {at: [store / node.path] for at, store in stores.items()}
+            )
+            with subtask(index, len(group.images)), _telling_failure(own, fail):
+                if paths:
+                    tell(
+                        self._filter(
+                            own, [formats.read_member(node)], paths, ".ome.zarr"
+                        )
+                    )
+                else:
+                    tell(Outcome(own))
+        for store in () if failed else stores.values():
+            group.finish(store)
+        return failed
+
+    def _filter(
+        self,
+        source: Path,
+        images: Sequence[Image],
+        paths: Paths,
+        suffix: str | None = None,
+    ) -> Outcome:
+        size = sum(views.nbytes(image.data) for image in images)
+        is_streamed = self.client is not None or size > _MOST_LOADED_BYTES
+        results = []
+        for index, image in enumerate(images):
+            with subtask(0, 4, 1 if is_streamed else 3), subtask(index, len(images)):
+                results.append(
+                    filter_image(
+                        image,
+                        self.steps,
+                        is_streamed=is_streamed,
+                        obeys_channel_axis=self.obeys_channel_axis,
+                    )
+                )
+        outputs = [
+            formats.Destination([each[place] for each in results], files)
+            for place, files in paths.items()
+            if -place <= len(results[0])
+        ]
+        if not outputs:
+            return Outcome(source)
+        for path in _flat(paths):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with subtask(*((1, 4, 3) if is_streamed else (3, 4))):
+            notes = formats.write(outputs, self.client, suffix=suffix)
+        return Outcome(
+            source, [path for each in outputs for path in each.paths], notes=notes
+        )
+
+
+def _flat(paths: Paths) -> list[Path]:
+    return [path for each in paths.values() for path in each]
+
+
+@contextmanager
+def _telling_failure(source: Path, tell: Tell) -> Iterator[None]:
+    try:
+        yield
+    except Cancelled:
+        raise
+    except Exception as error:
+        tell(Outcome(source, problem=str(error) or type(error).__name__))
+
+
+def _identity(path: Path) -> Any:
+    """The same for all names of one file, links included."""
+    try:
+        status = path.stat()
+    except OSError:
+        return path.resolve()
+    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()

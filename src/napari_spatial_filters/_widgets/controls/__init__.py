@@ -1,0 +1,1 @@
+"""Controls for a filter's options and a recipe's steps."""

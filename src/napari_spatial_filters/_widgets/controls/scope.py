@@ -1,0 +1,151 @@
+"""Where a filter works: along which axes, in which units and inside which region."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from magicgui.widgets import CheckBox
+
+from ..._base.axes import letter_of
+from ..._filters.declaration import Filter
+from ..._layers.geometry import axis_names, plane_axes
+from ..._layers.roi import ROI, is_region
+from ..._layers.snapshot import layout_of
+from ..parts import Choice, LayerChoice, as_tooltip, labelled, row, show_line
+from .lengths import LengthUnits
+
+
+class Scope:
+    """Each control shows only when the layers give it a meaning."""
+
+    def __init__(
+        self, viewer: Any, declared: Filter, *, has_region: bool = True
+    ) -> None:
+        self._viewer, self._has_region = viewer, has_region
+        self._has_axes = "axes" in declared.options
+        self._has_lengths = any(
+            option.is_length or option.kind == "spacing"
+            for option in declared.options.values()
+        )
+        self.axes = Choice(
+            [("Plane by plane", False), ("Choose axes", True)],
+            "Filter each displayed plane on its own, or along the axes you choose.",
+            label="Axes",
+        )
+        self.ticks = row()
+        self.ticks.label = " "
+        self.units = Choice(
+            [("pixels", False)],
+            "Give sizes in the layer's units, converted along each axis by its scale. "
+            "Sobel divides by the pixel size.",
+            label="Units",
+        )
+        self.region = LayerChoice(
+            "Whole image",
+            "Filter only inside a Shapes or Labels layer. The rest stays as it is.",
+            label="Region",
+        )
+        self.every_plane = CheckBox(
+            text="On every plane",
+            tooltip=as_tooltip("A shape that is drawn on one plane counts on all."),
+        )
+        self.controls: list[Any] = [self.axes, self.ticks, self.units]
+        self.controls += [self.region, self.every_plane]
+        self.lines = [labelled(control) for control in self.controls]
+        self._boxes: list[CheckBox] = []
+        self._names: list[str] = []
+        self._ndim = 0
+        # The physical unit that lengths are in, if they are.
+        self.unit: str | None = None
+        self.length_units = LengthUnits()
+
+    def follow(self, layer: Any) -> None:
+        regions = [
+            each for each in self._viewer.layers if self._has_region and is_region(each)
+        ]
+        self.region.offer_layers(regions)
+        show_line(self.region, bool(regions))
+        region = self.region.layer
+        show_line(self.every_plane, hasattr(region, "shape_type") and region.ndim > 2)
+        is_stack = layer is not None and layer.ndim > 2 and self._has_axes
+        show_line(self.axes, is_stack)
+        show_line(self.ticks, is_stack and self.axes.value)
+        show_line(self.units, False if layer is None else self._follow_geometry(layer))
+
+    def _follow_geometry(self, layer: Any) -> bool:
+        """Returns whether there is a choice of units."""
+        names, plane = axis_names(layer), plane_axes(self._viewer, layer)
+        self._label_ticks(names)
+        shown = ", ".join(names[axis] for axis in plane)
+        self.axes.offer([(f"Each plane: {shown}", False), ("Choose axes", True)])
+        axes = self._ticked(layer) or plane
+        sizes, unit = layout_of(layer).own_units(axes)
+        symbol, is_scaled = unit or "scale units", unit is not None or set(sizes) != {1}
+        self.units.offer([("pixels", False), *[(symbol, True)] * is_scaled])
+        self.unit = unit if self.units.value else None
+        used = [names[axis] for axis in axes]
+        self.length_units = (
+            LengthUnits(used, sizes, symbol) if self.units.value else LengthUnits(used)
+        )
+        return is_scaled and self._has_lengths
+
+    def _label_ticks(self, names: list[str]) -> None:
+        while len(self._boxes) < len(names):
+            self._boxes.append(CheckBox(tooltip=as_tooltip("Filter along this axis.")))
+            self.ticks.append(self._boxes[-1])
+        for axis, box in enumerate(self._boxes):
+            box.native.setVisible(axis < len(names))
+            if axis < len(names):
+                name = names[axis].removeprefix("axis " * (len(names) > 3))
+                box.text = name[: 28 // len(names)].replace("&", "&&")
+        if names != self._names:
+            self._names, self._ndim = names, len(names)
+            space = [at for at, name in enumerate(names) if letter_of(name) in "ZYXQ"]
+            self._tick(space[-3:])
+
+    def _tick(self, axes: Sequence[int]) -> None:
+        for axis, box in enumerate(self._boxes):
+            with box.changed.blocked():
+                box.value = axis in axes
+
+    def _ticked(self, layer: Any) -> list[int] | None:
+        if not (self._has_axes and self.axes.value and self._ndim > 2):
+            return None
+        shift = layer.ndim - self._ndim
+        ticked = (axis + shift for axis, box in enumerate(self._boxes) if box.value)
+        return [axis for axis in ticked if axis >= 0]
+
+    def chosen_axes(self, layer: Any) -> list[int] | None:
+        """None for plane by plane. They line up with the first layer's at the end."""
+        if (axes := self._ticked(layer)) == []:
+            raise ValueError("tick at least one axis")
+        return axes
+
+    def roi(self, *, is_frozen: bool) -> ROI | None:
+        if (layer := self.region.layer) is None:
+            return None
+        return ROI(layer, is_frozen=is_frozen, every_plane=self.every_plane.value)
+
+    def show(self, layer: Any, axes: Sequence[int] | None, is_physical: bool) -> None:
+        """Set the axes and units without it counting as an edit."""
+        self.follow(layer)
+        if layer is not None:
+            with self.axes.changed.blocked(), self.units.changed.blocked():
+                self.axes.value = axes is not None
+                if axes is not None:
+                    self._tick(axes)
+                self.follow(layer)
+                self.units.value = is_physical and True in self.units.choices
+            self.follow(layer)
+
+    def settings(self) -> Any:
+        ticked = [
+            axis - self._ndim for axis, box in enumerate(self._boxes) if box.value
+        ]
+        axes = ticked if self.axes.value else None
+        return axes, self.units.value, self.region.value, self.every_plane.value
+
+    def restore(self, settings: Any, layer: Any) -> None:
+        axes, is_physical, region, self.every_plane.value = settings
+        self.show(layer, axes and layer and [a + layer.ndim for a in axes], is_physical)
+        if region in self.region.choices:
+            self.region.value = region

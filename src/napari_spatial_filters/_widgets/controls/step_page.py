@@ -1,0 +1,101 @@
+"""The controls for one step of a recipe."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._filters.declaration import Filter
+from ..._layers.geometry import plane_axes
+from ..._layers.snapshot import layout_of
+from ..._recipes.lengths import unit_ratio
+from ..._recipes.step import Step
+from ..parts import Choice, Collapsible, column, labelled
+from .form import Form
+from .lengths import LengthUnits
+from .scope import Scope
+
+_AXIS_NAMES = "5th", "4th", "z", "y", "x"
+
+
+class StepPage:
+    """Shows one step of its filter at a time, and reports each edit as a function."""
+
+    def __init__(
+        self,
+        viewer: Any,
+        declared: Filter,
+        edited: Callable[[Callable[[Step], Step]], object],
+    ) -> None:
+        self._viewer, self._layer = viewer, None
+        self.form, self.scope = (
+            Form(declared),
+            Scope(viewer, declared, has_region=False),
+        )
+        self.output = Choice(
+            [("all", ""), *declared.outputs],
+            "Which of its results to keep. A next step takes the first.",
+            label="Result",
+        )
+        self.form.main.extend(self.scope.lines)
+        if declared.outputs:
+            self.form.main.append(labelled(self.output))
+        self.box = column(self.form.main, self.form.nan_note)
+        if len(self.form.more):
+            self.box.append(Collapsible("More options", self.form.more))
+
+        self.form.edited.connect(lambda name: edited(lambda s: self._with(s, name)))
+        self.output.changed.connect(
+            lambda name: edited(lambda step: replace(step, output=name or None))
+        )
+        for control in self.scope.axes, self.scope.ticks, self.scope.units:
+            control.changed.connect(lambda: edited(self._with_scope))
+
+    def show(self, step: Step, layer: Any) -> None:
+        """`layer` gives the axes their names and sizes, if the step fits it."""
+        values, axes, ratio = dict(step.options), None, None
+        try:
+            if layer is not None:
+                layout = layout_of(layer)
+                axes = sorted(layout.axes_of(step))
+                ratio = step.unit and unit_ratio(step.unit, layout.own_units(axes)[1])
+                axes = None if axes == plane_axes(self._viewer, layer) else axes
+        except ValueError:
+            layer = None
+        self._layer = layer
+        self.scope.show(layer, axes, bool(ratio))
+        if ratio:
+            given = {n: v for n, v in step.lengths.items() if v is not None}
+            values |= {n: np.multiply(v, ratio).tolist() for n, v in given.items()}
+        names = _AXIS_NAMES[-(step.axis_count or 2) :]
+        is_known = layer is not None and len(names) <= layer.ndim
+        self.form.measure(self.scope.length_units if is_known else LengthUnits(names))
+        self.form.show_values(values)
+        with self.output.changed.blocked():
+            self.output.value = step.output or ""
+
+    def _with(self, step: Step, name: str) -> Step:
+        """Only the edited option changes, since controls round what they show."""
+        if step.filter.options[name].is_length and self.scope.units.value:
+            return self._with_lengths(step)
+        return step.changed(**{name: self.form.value(name)})
+
+    def _with_scope(self, step: Step) -> Step:
+        if (layer := self._layer) is None:
+            return step
+        self.scope.follow(layer)
+        self.form.measure(self.scope.length_units)
+        chosen = self.scope.chosen_axes(layer) or plane_axes(self._viewer, layer)
+        axes = [axis - layer.ndim for axis in chosen]
+        step = step.changed(
+            axes=None if axes == [-2, -1] else axes, channel_axis=None, alpha=False
+        )
+        return self._with_lengths(step.changed(spacing=None))
+
+    def _with_lengths(self, step: Step) -> Step:
+        names = [name for name, o in step.filter.options.items() if o.is_length]
+        step = step.changed(**{name: self.form.value(name) for name in names})
+        if self._layer is None or not self.scope.units.value:
+            return step
+        return layout_of(self._layer).in_units(step, names)

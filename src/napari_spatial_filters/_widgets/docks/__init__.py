@@ -1,0 +1,1 @@
+"""The docks, and what keeps them in step with the window."""

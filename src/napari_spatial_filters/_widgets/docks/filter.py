@@ -1,0 +1,152 @@
+"""The dock of any one filter."""
+
+from typing import Any, ClassVar
+
+from magicgui.widgets import CheckBox
+
+from ..._filters.declaration import Filter
+from ..._layers.job import Job
+from ..._layers.snapshot import is_source
+from ..._layers.viewing import Target
+from ..._recipes.step import Step
+from ..controls.form import Form
+from ..controls.scope import Scope
+from ..parts import Collapsible, as_tooltip, set_enabled
+from ..plots.compass import legend
+from .base import USER_ERRORS, error_text
+from .previewing import PreviewDock, why_waiting
+
+
+class FilterDock(PreviewDock):
+    declared: ClassVar[Filter]
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.form, self.scope = Form(self.declared), Scope(self.viewer, self.declared)
+        self.companions = {
+            name: CheckBox(text=companion.label, tooltip=as_tooltip(companion.doc))
+            for name, companion in self.declared.companions.items()
+        }
+        self.directions = CheckBox(
+            text="Add direction layer",
+            value=True,
+            tooltip=as_tooltip("Also add the direction of each edge, as Labels."),
+        )
+        self.lazy = CheckBox(
+            text="Lazy result",
+            tooltip=as_tooltip(
+                "Compute only what is looked at. Lazy layers, and results that would "
+                "not fit in memory, are always done this way."
+            ),
+        )
+        self.form.main.extend(self.scope.lines)
+        self.form.more.append(self.lazy)
+        self.more = Collapsible("More options", self.form.more)
+        self.body.extend(
+            [self.form.main, self.form.nan_note, *self.companions.values()]
+        )
+        if "direction" in self.declared.outputs:
+            compass = legend()
+            self.body.extend([self.directions, compass])
+            self.directions.changed.connect(
+                lambda is_on: compass.native.setVisible(is_on)
+            )
+        self.body.extend([self.noise_plot, self.more])
+
+        self._followed: Any = None
+        self._switches = [self.directions, self.lazy, *self.companions.values()]
+        if last := self.last_settings():
+            self._restore(*last)
+        self.form.edited.connect(self._on_option)
+        for control in *self.scope.controls, self.lazy, self.directions:
+            control.changed.connect(self._on_setting)
+        self.attach()
+
+    def settings(self) -> Any:
+        switches = [switch.value for switch in self._switches]
+        return self.form.settings(), self.scope.settings(), switches
+
+    def _restore(self, form: Any, scope: Any, switches: list[bool]) -> None:
+        self.form.restore(form)
+        self.scope.restore(scope, next(filter(is_source, self.selected()), None))
+        for switch, value in zip(self._switches, switches, strict=True):
+            switch.value = value
+
+    def region(self) -> Any:
+        return self.scope.region.layer
+
+    def targets(self) -> list[Target]:
+        return [Target(layer, layer) for layer in self.selected() if is_source(layer)]
+
+    def refresh(self) -> None:
+        super().refresh()
+        sources = [target.source for target in self.targets()]
+        first = sources[0] if sources else None
+        names = ", ".join(layer.name for layer in sources)
+        self.source_line.show_text(
+            f"Image{'s' * (len(sources) > 1)}: {names}"
+            if sources
+            else why_waiting(self.selected())
+        )
+        self.scope.follow(first)
+        self.form.measure(self.scope.length_units)
+        self.form.offer_layers(list(filter(is_source, self.viewer.layers)))
+        set_enabled(self.apply_button, bool(sources) and not self.is_running)
+        self.sampler.follow([each for each in sources if self.form.needs_sample(each)])
+        # Layers come and go all the time, the preview's own among them.
+        followed = [*map(id, sources)], self.scope.length_units, id(self.region())
+        if followed != self._followed:
+            self._followed = followed
+            self.renew()
+
+    def job(self, layer: Any, *, is_preview: bool) -> Job:
+        options = self.form.values()
+        options |= {name: box.value for name, box in self.companions.items()}
+        if not self.directions.value:
+            options["output"] = "magnitude"
+        if (axes := self.scope.chosen_axes(layer)) is not None:
+            options["axes"] = axes
+        return Job.of_filter(
+            self.viewer,
+            layer,
+            self.declared.name,
+            options,
+            physical=self.scope.units.value,
+            unit=self.scope.unit,
+            roi=self.scope.roi(is_frozen=not is_preview),
+            lazy=self.lazy.value or None,
+        )
+
+    def take_sample(self) -> None:
+        self.form.suggest(self.sampler.sample)
+        self.renew()
+
+    def _on_option(self, name: str) -> None:
+        if self.declared.options[name].kind in ("choice", "level", "kernel"):
+            self.form.suggest(self.sampler.sample)
+        self.on_edit()
+
+    def _on_setting(self) -> None:
+        self.refresh()
+        self.on_edit()
+
+    def review(self) -> None:
+        targets = self.targets()
+        try:
+            if targets:
+                job = self.job(targets[0].source, is_preview=True)
+                step, image = job.source.layout.fit(job.steps[0]), job.source.levels[0]
+            else:
+                step = Step.of(self.declared.name, self.form.values())
+                image = step.placeholder()
+            self.form.offer_what_works(
+                lambda name, value: step.changed(**{name: value}).plan(image)
+            )
+            step.plan(image)
+            if targets:
+                self.prepare(job)
+        except USER_ERRORS as error:
+            self.status.show_text(error_text(error), is_problem=True)
+        else:
+            if not (self.preview_switch.value and targets):
+                self.status.show_text()

@@ -1,0 +1,316 @@
+"""What the filter docks and Recipe share: Preview, Before, Apply and their keys."""
+
+import weakref
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from qtpy.QtCore import QTimer
+
+from ..._base.progress import map_with_progress
+from ..._layers.before_view import BeforeView, flips
+from ..._layers.job import Job
+from ..._layers.provenance import origin_of
+from ..._layers.snapshot import is_source, temporary_layers
+from ..._layers.styling import LayerData
+from ..._layers.viewing import Target, add_results, claim_view, reveal_source, select
+from ..parts import TextLabel, as_tooltip, button, commit_typing, row, set_enabled
+from ..plots.noise import NoisePlot
+from ..preview import Preview
+from ..sampler import Sampler
+from ..worker import Worker
+from . import keys
+from .base import Dock, error_text, inform
+
+Results = list[list[LayerData]]
+
+_REVIEW_DELAY_MS = 300
+# What each dock was set to when it closed, by its viewer's id.
+_settings: dict[int, dict[type, Any]] = {}
+
+
+class PreviewDock(Dock):
+    """Subclasses say what to filter, with which job, and what their settings are."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.source_line, self.noise_plot = TextLabel(), NoisePlot()
+        self.preview_switch = CheckBox(
+            text="Preview",
+            tooltip=as_tooltip(
+                "Show the result in place of the image as you adjust it. Esc ends it."
+            ),
+        )
+        self.before_switch = CheckBox(
+            text="Before",
+            tooltip=as_tooltip(
+                "Flip between the image before and after filtering, in a preview or "
+                f"after Apply ({keys.CONTROL_NAME}B)."
+            ),
+        )
+        self.apply_button = button(
+            "Apply",
+            f"Add the result as a new layer ({keys.CONTROL_NAME}Enter).",
+            self.apply,
+        )
+        self.switches = row(self.preview_switch, self.before_switch)
+        self.actions.extend([self.switches, self.apply_button])
+        self.body.append(self.source_line)
+
+        self.preview = Preview(
+            self.viewer,
+            self._on_previewed,
+            lambda error: self.status.show_text(error_text(error), is_problem=True),
+            self._on_polled,
+        )
+        self.sampler = Sampler(self.viewer, self._on_sampled)
+        self._keys = keys.Keys(
+            self.viewer,
+            self.native,
+            {
+                keys.APPLY: self.apply,
+                keys.STOP: self.end_preview,
+                keys.FLIP: self._flip,
+            },
+        )
+        self._review_timer = QTimer(self.native)
+        self._review_timer.setSingleShot(True)
+        self._review_timer.timeout.connect(self.review)
+        self._before: BeforeView | None = None
+        self._selected: list[Any] = []
+        self._running_on: Sequence[Target] = []
+        self._preparing: Worker | None = None
+        self._waiting: Callable[[], object] | None = None
+        self.preview_switch.changed.connect(self._on_preview_switch)
+        self.before_switch.changed.connect(self._on_before_switch)
+
+    def targets(self) -> list[Target]:
+        raise NotImplementedError
+
+    def job(self, layer: Any, *, is_preview: bool) -> Job:
+        raise NotImplementedError
+
+    def review(self) -> None:
+        """Point out a problem, and offer only the choices that work."""
+        raise NotImplementedError
+
+    def settings(self) -> Any:
+        raise NotImplementedError
+
+    def region(self) -> Any:
+        """The layer that limits the filter, if one does."""
+
+    def take_sample(self) -> None:
+        """`sampler.sample` is new."""
+
+    def show_statistics(self, results: Results) -> None:
+        firsts = (layers[0].statistics_text() for layers in results)
+        self.status.show_text("\n".join(filter(None, firsts)))
+        steps = results[0][0].statistics if results else ()
+        self.noise_plot.show_statistics(ChainMap(*map(dict, steps)))
+
+    def last_settings(self) -> Any:
+        return _settings.get(id(self.viewer), {}).get(type(self))
+
+    def selected(self) -> list[Any]:
+        """The selected layers. Selecting the region or a preview keeps the last."""
+        layers, region = self.viewer.layers, self.region()
+        chosen = [
+            layer
+            for layer in layers
+            if layer in layers.selection
+            and layer not in temporary_layers
+            and layer is not region
+        ]
+        if layers.selection and not chosen:
+            return [layer for layer in self._selected if layer in layers]
+        if any(is_source(layer) or origin_of(layer) for layer in chosen):
+            self._selected = chosen
+        return chosen
+
+    def refresh(self) -> None:
+        if any(
+            each not in self.viewer.layers
+            for target in self._running_on
+            for each in target
+        ):
+            self._running_on = []
+            self.cancel()
+        self._selected = [each for each in self._selected if each in self.viewer.layers]
+        self._refresh_before()
+
+    def attach(self) -> None:
+        super().attach()
+        self.viewer.layers.events.removed.connect(self._on_removed)
+        self._keys.activate()
+
+    def _on_removed(self, event: Any) -> None:
+        reveal_source(self.viewer, event.value)
+
+    def on_raised(self) -> None:
+        self._keys.activate()
+
+    def detach(self) -> None:
+        if id(self.viewer) not in _settings:
+            weakref.finalize(self.viewer, _settings.pop, id(self.viewer), None)
+        _settings.setdefault(id(self.viewer), {})[type(self)] = self.settings()
+        self._keys.deactivate()
+        self.viewer.layers.events.removed.disconnect(self._on_removed)
+        self.sampler.stop()
+        if self._preparing is not None:
+            self._preparing.cancel(wait=1)
+        super().detach()
+
+    def remove_temporary_layers(self) -> None:
+        self._review_timer.stop()
+        self.preview.stop(wait=1)
+        self.end_preview()
+
+    def end_preview(self) -> None:
+        self.preview_switch.value = self.before_switch.value = False
+
+    def renew(self) -> None:
+        """Renew the preview, if it is on, before anything that could delay it."""
+        if self.preview_switch.value:
+            make_job = partial(self.job, is_preview=True)
+            self.preview.request(self.targets(), make_job, self.region())
+            self._review_timer.start(_REVIEW_DELAY_MS)
+        else:
+            self.noise_plot.show_statistics({})
+            self.review()
+
+    def prepare(self, job: Job) -> None:
+        """Have any compiling done while the user is still choosing."""
+        if self._preparing is not None:
+            self._preparing.cancel()
+        self._preparing = Worker(job.prepare, lambda _: None, lambda _: None)
+
+    def on_edit(self) -> None:
+        self._keys.activate()
+        self.before_switch.value = False
+        self.renew()
+
+    def _on_preview_switch(self, is_on: bool) -> None:
+        self.before_switch.value = False
+        if is_on:
+            claim_view(self.viewer, self.end_preview)
+            self._keys.activate()
+        else:
+            self.preview.stop()
+        self.renew()
+        self._refresh_before()
+
+    def _flip(self) -> None:
+        self.before_switch.value = (
+            self.before_switch.enabled and not self.before_switch.value
+        )
+
+    def _on_before_switch(self, is_on: bool) -> None:
+        before, self._before = self._before, None
+        if before is not None:
+            before.close()
+        self.preview.show_before(is_on)
+        if is_on and not self.preview_switch.value:
+            claim_view(self.viewer, self.end_preview)
+            self._before = BeforeView(self.viewer, self.selected())
+
+    def _refresh_before(self) -> None:
+        if self._before is not None and self._before.layers != self.selected():
+            self.before_switch.value = False
+        is_on = self.preview_switch.value or self.before_switch.value
+        set_enabled(
+            self.before_switch, bool(is_on or flips(self.viewer, self.selected()))
+        )
+
+    def _on_polled(self) -> None:
+        if not all(each.is_intact for each in self.preview.stand_ins.values()):
+            self.end_preview()
+        elif self.preview.stand_ins:  # The eyes in the layer list flip it too.
+            with self.before_switch.changed.blocked():
+                self.before_switch.value = self.preview.shows_before
+
+    def _on_previewed(self, results: Results) -> None:
+        self.show_statistics(results)
+        notes = []
+        if any(layers[0].is_estimate for layers in results):
+            notes.append(
+                "That is an estimate from the part on screen; Apply may differ."
+            )
+        for (_, place), each in self.preview.stand_ins.items():
+            if each.is_hidden:
+                notes.append(f"{place.name} is hidden, and so is its preview.")
+        self._add_notes(notes)
+
+    def _add_notes(self, notes: Iterable[str]) -> None:
+        self.status.show_text("\n".join(filter(None, [self.status.value, *notes])))
+
+    def _on_sampled(self) -> None:
+        self.take_sample()
+        waiting, self._waiting = self._waiting, None
+        if waiting is not None:
+            waiting()
+
+    @property
+    def is_running(self) -> bool:
+        return super().is_running or self._waiting is not None
+
+    def cancel(self, wait: float = 0) -> None:
+        self._waiting = None
+        super().cancel(wait)
+
+    def apply(self) -> None:
+        self.run(self.jobs, self._add)
+
+    def jobs(self) -> dict[Target, Job]:
+        return {
+            each: self.job(each.source, is_preview=False) for each in self.targets()
+        }
+
+    def run(
+        self,
+        make_jobs: Callable[[], dict[Target, Job]],
+        deliver: Callable[[Sequence[Target], Results], list[Any]],
+    ) -> None:
+        """`deliver` puts the results in the viewer, and returns those to select."""
+        commit_typing(self.native)
+        if self.is_running or not self.targets():
+            return
+        if self.sampler.is_reading:  # The settings may yet change with what it finds.
+            self._waiting = partial(self.run, make_jobs, deliver)
+            self.status.show_text("Reading the image…")
+            return
+
+        def done(results: Results) -> None:
+            self._running_on = []
+            select(self.viewer, layers := deliver(list(jobs), results))
+            self.refresh()
+            for text in filter(None, (made[0].notice() for made in results)):
+                inform(text)
+            self.show_statistics(results)
+            self._add_notes(
+                f"{layer.name} is hidden, as the layer in its place was."
+                for layer in layers
+                if not layer.visible
+            )
+
+        with self.reporting():
+            jobs = make_jobs()
+            title, *_ = (job.first_plan().label for job in jobs.values())
+            self.end_preview()
+            self._running_on = list(jobs)
+            self.start(
+                title, partial(map_with_progress, Job.run, [*jobs.values()]), done
+            )
+
+    def _add(self, targets: Sequence[Target], results: Results) -> list[Any]:
+        return [layers[0] for layers in add_results(self.viewer, targets, results)]
+
+
+def why_waiting(selected: Sequence[Any]) -> str:
+    if not selected:
+        return "Select an image layer to filter."
+    kind = type(selected[0]).__name__
+    reason = ": filtering would mix up its label numbers" * (kind == "Labels")
+    return f"{selected[0].name} is a {kind} layer{reason}. Select an image layer."

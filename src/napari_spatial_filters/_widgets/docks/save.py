@@ -1,0 +1,78 @@
+"""The Save dock, whose widget is named "Save as zarr"."""
+
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QFileDialog
+
+from ..._files import formats
+from ..._layers.export import can_save, prepare_saving
+from ..parts import Choice, TextLabel, button, labelled
+from .base import Dock, inform
+
+_FORMATS = [
+    ("OME-Zarr (.ome.zarr)", ".ome.zarr"),
+    ("OME-TIFF (.ome.tif)", ".ome.tif"),
+    ("ImageJ TIFF (.tif)", ".tif"),
+    ("Plain zarr (.zarr)", ".zarr"),
+]
+
+
+class SaveDock(Dock):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.source_line = TextLabel()
+        self.suffix = Choice(
+            _FORMATS,
+            "Fiji opens ImageJ TIFF directly. The OME formats also hold a pyramid.",
+            label="Format",
+        )
+        self.save_button = button("Save…", "Choose a new name.", self._ask)
+        about = TextLabel(
+            "Saves the selected layers as the channels of one image, with their scale, "
+            "colours and recipe. They can be larger than memory."
+        )
+        self.body.extend([self.source_line, labelled(self.suffix), about])
+        self.actions.append(self.save_button)
+        self.attach()
+
+    def _layers(self) -> list[Any]:
+        layers = self.viewer.layers
+        return [each for each in layers if each in layers.selection and can_save(each)]
+
+    def refresh(self) -> None:
+        names = [layer.name for layer in self._layers()]
+        title = "Channels" if len(names) > 1 else "Layer"
+        self.source_line.show_text(
+            f"{title}: {', '.join(names)}"
+            if names
+            else "Select image or labels layers."
+        )
+        self.save_button.enabled = bool(names) and not self.is_running
+
+    def _ask(self) -> None:
+        suffix = self.suffix.value
+        name, _ = QFileDialog.getSaveFileName(
+            self.native,
+            "Save",
+            f"result{suffix}",
+            options=QFileDialog.Option.DontConfirmOverwrite,
+        )
+        if name:
+            self.save(name, suffix)
+
+    def save(self, name: str, suffix: str = ".zarr") -> None:
+        """`suffix` is added to a name that has none."""
+        path = Path(name if formats.split_name(Path(name))[1] else name + suffix)
+        with self.reporting():
+            # The layer may be reading from it.
+            if path.exists():
+                raise FileExistsError(f"{path} exists; choose a new name")
+            self.status.show_text()
+            work = prepare_saving(self._layers(), path)
+            self.start("save", work, lambda notes: self._saved(path, notes))
+
+    def _saved(self, path: Path, notes: list[str]) -> None:
+        text = "\n".join([f"Saved {path}", *(f"Note: {note}" for note in notes)])
+        self.status.show_text(text)
+        inform(text)

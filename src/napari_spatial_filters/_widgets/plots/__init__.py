@@ -1,0 +1,1 @@
+"""Plots, legends and tables."""
