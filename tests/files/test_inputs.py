@@ -1,0 +1,72 @@
+"""Inputs of many images: folder trees and series."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import readers
+import tifffile
+import zarr
+from file_checks import files, median
+from numpy.testing import assert_array_equal
+from readers import run
+
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
+
+
+@pytest.fixture
+def planes(rng):
+    Path("in").mkdir()
+    return rng.integers(0, 4096, (3, 12, 14), "u2")
+
+
+def test_a_folder_tree(planes, capsys):
+    Path("in/day 2/deep").mkdir(parents=True)
+    Path("in/day 2/loop").symlink_to("..")
+    Path("in/notes.txt").touch()
+    names = ["a.btf", "b.lsm", "c.ome.btf", "day 2/a.tif", "day 2/deep/a.TIFF"]
+    for at, name in enumerate(names):
+        tifffile.imwrite(f"in/{name}", planes[0] + at)
+    run("median in -o sigma_0.5")
+    said = capsys.readouterr().err
+    assert all(
+        text in said for text in ("in/day 2", "in/notes.txt", "3 done", "2 left out")
+    )
+
+    for _ in range(2):  # Its own results are not inputs.
+        run("median in -o in/results --recursive --skip-existing")
+    results = [name.replace(".lsm", ".tif") for name in names]
+    assert files("in/results") == results
+    for at, name in enumerate(results):
+        assert_array_equal(
+            tifffile.imread(f"in/results/{name}"), median(planes[0] + at)
+        )
+    run("median in/a.btf -o sigma_1.5")
+    assert files("sigma_1.5") == ["a.btf"]
+
+
+def test_a_note_is_given_once_per_run(planes, capsys):
+    for name in "abc":
+        tifffile.imwrite(f"in/{name}.tif", planes[0], resolution=(5, 5))
+    run("median in -o out --format npy --quiet")
+    assert capsys.readouterr().err == (
+        "warning: in/a.tif and 2 more: left out of the npy output: the pixel size\n"
+    )
+
+
+@pytest.mark.parametrize("ome", [False, True])
+def test_every_series_is_filtered(planes, ome, capsys):
+    images = [planes[0], planes[1, :6, :7], np.stack([planes[2]] * 2).astype("f4")]
+    with tifffile.TiffWriter("in.tif", ome=ome) as file:
+        for at, image in enumerate(images):
+            file.write(image, metadata={"Name": f"<{at}>"} if ome else None)
+    for suffix in "tif", "ome.tif", "zarr":
+        run(f"median in.tif -o out.{suffix}")
+    for at, image in enumerate(images):
+        assert_array_equal(tifffile.imread("out.tif", series=at), median(image))
+        assert_array_equal(tifffile.imread("out.ome.tif", series=at), median(image))
+        assert_array_equal(zarr.open("out.zarr")[f"{at}/0"], median(image))
+    names = [image.name for image in readers.valid_ome("out.ome.tif").images]
+    assert names == (["<0>", "<1>", "<2>"] if ome else [None] * 3)
+    run("median in.tif -o out.png")
+    assert "only the first of its 3 images" in capsys.readouterr().err

@@ -1,0 +1,64 @@
+"""Whole jobs on a dask.distributed cluster."""
+
+import dask.array as da
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from cases import random_image
+from file_checks import median
+from numpy.testing import assert_array_equal
+from readers import run
+
+import napari_spatial_filters as sf
+from napari_spatial_filters._cli.main import main
+
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
+
+
+def test_a_cluster_reads_and_writes_the_files_itself(rng):
+    distributed = pytest.importorskip("distributed")
+    image = rng.integers(0, 4096, (4, 600, 500), "u2")
+    tifffile.imwrite("in.tif", image, compression="zlib", photometric="minisblack")
+    options = {
+        "n_workers": 1,
+        "threads_per_worker": 1,
+    }
+    options |= {
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with distributed.LocalCluster(
+        processes=False, protocol="tcp", host="127.0.0.1", **options
+    ) as cluster:
+        for name in "out.tif", "out.zarr":
+            run(f"median in.tif -o {name} --scheduler {cluster.scheduler_address}")
+        assert cluster.workers[0].state.executed_count >= 8
+    assert_array_equal(tifffile.imread("out.tif"), median(image))
+    assert_array_equal(zarr.open("out.zarr"), median(image))
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_on_a_cluster_of_two_processes(tmp_path, rng):
+    distributed = pytest.importorskip("distributed")
+    image = random_image(rng, (6, 90, 100), "u2")
+    zarr.create_array(tmp_path / "in.zarr", data=image, chunks=(1, 32, 32))
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        persisted = client.persist(da.from_array(image, (2, 40, 40)))
+        assert_array_equal(sf.sobel(persisted).magnitude, sf.sobel(image).magnitude)
+        assert sf.estimate_noise(persisted) == sf.estimate_noise(image)
+        for name in "out.zarr", "out.npy":
+            files = [str(tmp_path / "in.zarr"), "-o", str(tmp_path / name)]
+            with distributed.get_task_stream() as stream:
+                assert (
+                    main(["median", *files, "--scheduler", cluster.scheduler_address])
+                    == 0
+                )
+            assert stream.data
+    assert_array_equal(zarr.open(tmp_path / "out.zarr"), sf.median(image))
+    assert_array_equal(np.load(tmp_path / "out.npy"), sf.median(image))

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+from docks import MANIFEST
+
+import napari_spatial_filters as sf
+
+
+def test_every_widget_is_in_the_filter_menu():
+    def commands(menu):
+        for item in MANIFEST.menus[menu]:
+            yield from (
+                commands(item.submenu) if hasattr(item, "submenu") else [item.command]
+            )
+
+    assert set(commands("napari/layers/filter")) == {
+        widget.command for widget in MANIFEST.widgets
+    }
+
+
+@pytest.mark.parametrize("sample", [sample.key for sample in MANIFEST.sample_data])
+def test_samples_open(viewer, sample):
+    layer, *_ = viewer.open_sample("napari-spatial-filters", sample)
+    assert np.ptp(layer.data) > 0
+    if sample == "disc":
+        assert set(np.unique(sf.sobel(layer.data).direction)) == set(range(-1, 8))
