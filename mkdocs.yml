@@ -1,23 +1,30 @@
 site_name: napari-spatial-filters
 theme: readthedocs
+validation:
+  anchors: warn
 nav:
   - index.md
-  - tutorial.md
-  - which-filter.md
-  - widgets.md
-  - filters.md
-  - denoising.md
-  - everyday-filters.md
-  - scripting.md
-  - api.md
-  - recipes.md
-  - files.md
-  - large-data.md
-  - performance.md
-  - methods.md
-  - limits.md
-  - architecture.md
-  - releasing.md
+  - Getting started:
+      - tutorial.md
+      - which-filter.md
+      - imagej.md
+  - Using it:
+      - widgets.md
+      - recipes.md
+      - scripting.md
+      - files.md
+      - large-data.md
+  - Reference:
+      - filters.md
+      - denoising.md
+      - api.md
+      - limits.md
+  - Speed:
+      - performance.md
+      - methods.md
+  - Contributing:
+      - architecture.md
+      - releasing.md
 plugins:
   - search
   - mkdocstrings:

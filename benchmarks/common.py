@@ -51,9 +51,11 @@ def figure(value):
     )
 
 
-def against(ratio, target):
-    """A ratio with its target, marked if it falls short."""
-    return f"{figure(ratio)}× ({target})" + (" †" if ratio < target else "")
+def check_target(what, value, *, least=-np.inf, most=np.inf):
+    """Print a missed target. Targets stay out of the docs."""
+    if not least <= value <= most:
+        target = f"at least {least}" if value < least else f"at most {most}"
+        print(f"MISSED: {what} is {value:.2f}; the target is {target}", flush=True)
 
 
 def table(header, rows):

@@ -50,7 +50,7 @@ def main(side=2048):
             ]
         )
     header = ["uint16", "ms", "ns per pixel", "white, ms", "Ratio", "Extra MB"]
-    publish("denoising.md", "denoise", f"{table(header, rows)}\n\nOn {machine()}.")
+    publish("performance.md", "denoise", f"{table(header, rows)}\n\nOn {machine()}.")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from functools import partial
 
 import cv2
 import numpy as np
-from common import against, best, figure, machine, photo, publish, table
+from common import best, check_target, figure, machine, photo, publish, table
 from imagej import ImageJ
 
 import napari_spatial_filters as sf
@@ -82,12 +82,13 @@ def taking_turns(timers):
     return {name: min(each[name] for each in rounds) for name in timers}
 
 
-def extra_memory(function):
-    """The peak beyond the result, marked if it is over the target."""
+def extra_memory(name, function):
+    """The peak beyond the result, in MB."""
     tracemalloc.start()
     extra = (-function().nbytes + tracemalloc.get_traced_memory()[1]) / 1e6
     tracemalloc.stop()
-    return figure(extra) + " †" * (extra >= MOST_EXTRA_MB)
+    check_target(f"{name}: extra MB", extra, most=MOST_EXTRA_MB)
+    return figure(extra)
 
 
 def peer_row(job, image, imagej):
@@ -103,11 +104,13 @@ def peer_row(job, image, imagej):
     def cells(peer):
         if peer not in times:
             return "–", ""
-        ratio, target = times[peer] / times["ours"], job.targets.get(peer)
-        shown = against(ratio, target) if target else f"{figure(ratio)}×"
-        return figure(1000 * times[peer]), shown
+        ratio = times[peer] / times["ours"]
+        check_target(
+            f"{job.name}: {peer} / ours", ratio, least=job.targets.get(peer, 0)
+        )
+        return figure(1000 * times[peer]), f"{figure(ratio)}×"
 
-    milliseconds, extra = figure(1000 * times["ours"]), extra_memory(ours)
+    milliseconds, extra = figure(1000 * times["ours"]), extra_memory(job.name, ours)
     return job.name, milliseconds, *cells("ImageJ"), *cells("OpenCV"), extra
 
 
@@ -116,32 +119,33 @@ def percentile_row(size, image):
     runs[50] = partial(sf.median, image, size)
     times = taking_turns({p: partial(best, run, 0.2) for p, run in runs.items()})
     median, slowest = times.pop(50), max(times, key=times.get)
-    ratio = times[slowest] / median
+    name, ratio = f"percentile {slowest}, size {size}", times[slowest] / median
+    check_target(f"{name} / median", ratio, most=MOST_OF_MEDIAN)
     return (
         f"{size}×{size}",
         figure(1000 * median),
         figure(1000 * times[slowest]),
-        f"{ratio:.2f}× ({MOST_OF_MEDIAN})" + " †" * (ratio > MOST_OF_MEDIAN),
-        extra_memory(runs[slowest]),
+        f"{ratio:.2f}×",
+        extra_memory(name, runs[slowest]),
     )
 
 
 def main(shape=(2048, 2048)):
     os.environ["SPATIAL_FILTERS_BACKEND"] = "numpy"
-    image, extra = photo("uint16", shape), f"Extra MB ({MOST_EXTRA_MB})"
+    image = photo("uint16", shape)
     with ImageJ() as imagej:
         imagej.open(image)
         rows = [peer_row(job, image, imagej) for job in JOBS]
     peers = [f"{p}{what}" for p in ("ImageJ", "OpenCV") for what in (", ms", " / ours")]
     parts = [
-        table(["Job", "Ours, ms", *peers, extra], rows),
+        table(["Job", "Ours, ms", *peers, "Extra MB"], rows),
         table(
-            ["Window", "Median, ms", "Slowest percentile, ms", "Ratio", extra],
+            ["Window", "Median, ms", "Slowest percentile, ms", "Ratio", "Extra MB"],
             [percentile_row(size, image) for size in (3, 5, 9, 21)],
         ),
         f"On {machine()}; {imagej.version}, OpenCV {cv2.__version__}.",
     ]
-    publish("everyday-filters.md", "everyday", "\n\n".join(parts))
+    publish("performance.md", "everyday", "\n\n".join(parts))
 
 
 if __name__ == "__main__":

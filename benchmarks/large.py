@@ -18,7 +18,7 @@ import dask.array as da
 import numpy as np
 import psutil
 import zarr
-from common import against, machine, photo, publish, seconds, table
+from common import check_target, figure, machine, photo, publish, seconds, table
 from dask_image import ndfilters
 from distributed import Client, LocalCluster
 from zarr.codecs import BloscCodec
@@ -86,6 +86,7 @@ def memory_row(folder):
         time.sleep(0.01)
     took = time.perf_counter() - start
     assert process.returncode == 0
+    check_target("peak MB on 8.6 GB", peak / 1e6, most=1000)
     seam = np.s_[30_000:31_000, 40_500:41_500]
     made = zarr.open(folder / "huge-out.zarr")[seam]
     assert np.array_equal(made[2:-2, 2:-2], sf.median(source[seam], 5, mode="crop"))
@@ -147,12 +148,13 @@ def peer_rows(folder):
                 "zarr to zarr": from_zarr_to_zarr(job, source, folder),
                 "dask in memory": in_memory(job, source),
             }.items():
-                ratio = against(peer / own, job.target)
+                what = f"{job.name}, {way}, chunks of {side}: dask-image / ours"
+                check_target(what, peer / own, least=job.target)
                 yield (
                     job.name,
                     f"{side}×{side}",
                     way,
-                    ratio,
+                    f"{figure(peer / own)}×",
                     f"{own:.2f}",
                     f"{peer:.2f}",
                 )
@@ -206,7 +208,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         compared = list(peer_rows(Path(name)))
         rows = [cluster_row(Path(name)), memory_row(Path(name))]
-    header = ["Job", "Chunks", "Way", "Ours (target)", "Ours, s", "dask-image, s"]
+    header = ["Job", "Chunks", "Way", "dask-image / ours", "Ours, s", "dask-image, s"]
     tables = f"{table(header, compared)}\n\n{table(['Job', 'Result'], rows)}"
     publish("performance.md", "large", f"{tables}\n\nOn {machine()}.")
 

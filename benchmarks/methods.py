@@ -35,7 +35,7 @@ def main():
         for method in names
     ]
     header = ["1024×1024 uint8, ms", *(f"{n}×{n}" for n in SIZES)]
-    publish("methods.md", "methods", table(header, rows))
+    publish("performance.md", "methods", table(header, rows))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Memory, time per pixel on large and tiny images, awkward inputs, and more kernels."""
+"""Memory, time per pixel on large and tiny images, awkward inputs, more routines."""
 
 import tracemalloc
 from functools import partial
@@ -75,7 +75,7 @@ def awkward_row(name, function, size):
 
 
 def gain_rows():
-    """NumPy's time ÷ a kernel's, for what the main benchmark does not cover."""
+    """NumPy's time ÷ a routine's, for what the main benchmark does not cover."""
 
     def gain(function, image):
         times = []
@@ -118,7 +118,7 @@ def main():
         "4,096 pixels, ms",
     ]
     publish(
-        "methods.md",
+        "performance.md",
         "scaling",
         table(header, [scaling_row(job) for job in JOBS if job.name in ROWS]),
     )
@@ -135,8 +135,12 @@ def main():
         "RGB",
         "32×32 planes",
     ]
-    publish("methods.md", "awkward", table([*header, "20 NaNs", "20 NaNs, omit"], rows))
-    publish("methods.md", "gains", table(["NumPy's time ÷ ours", *DTYPES], gain_rows()))
+    publish(
+        "performance.md", "awkward", table([*header, "20 NaNs", "20 NaNs, omit"], rows)
+    )
+    publish(
+        "performance.md", "gains", table(["NumPy's time ÷ ours", *DTYPES], gain_rows())
+    )
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import tifffile
 import zarr
-from common import machine, photo, publish, table
+from common import check_target, machine, photo, publish, table
 from distributed import Client, LocalCluster
 from scipy import ndimage
 
@@ -63,9 +63,9 @@ def row(source, suffix, cluster=None, workers=()):
         made = zarr.open(target)[last]
         shutil.rmtree(target)
     assert np.array_equal(made, ndimage.median_filter(plane(last), 3))
-    shown = [f"{mb:.0f}" + " †" * bool(mb >= TARGET_MB) for mb in (own, *others)]
     where = "two workers" if cluster else "locally"
-    return suffix, where, shown[0], " and ".join(shown[1:])
+    check_target(f"peak MB to {suffix}, {where}", max([own, *others]), most=TARGET_MB)
+    return suffix, where, f"{own:.0f}", " and ".join(f"{mb:.0f}" for mb in others)
 
 
 def rows(source):
@@ -85,7 +85,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         make(source := Path(folder) / "in.tif")
         text = table(["To", "Where", "Command, MB", "Workers, MB"], rows(source))
-    publish("large-data.md", "tiff-memory", f"{text}\n\nOn {machine()}.")
+    publish("performance.md", "tiff-memory", f"{text}\n\nOn {machine()}.")
 
 
 if __name__ == "__main__":
