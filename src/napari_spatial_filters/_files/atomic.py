@@ -52,7 +52,7 @@ def scratch(path: Path) -> Iterator[Path]:
 
 
 def remove_leftovers(path: Path) -> None:
-    """What a process that was killed while writing to `path` left beside it."""
+    """Remove the scratch folders that killed processes left beside `path`."""
     prefix = _prefix(path)
     for old in path.parent.glob(f"{glob.escape(prefix)}*"):
         owner = old.name.removeprefix(prefix).partition("-")[0]
@@ -61,7 +61,7 @@ def remove_leftovers(path: Path) -> None:
 
 
 def _prefix(path: Path) -> str:
-    # Room is left within the 255 bytes that a name may have.
+    # Shorten the name, because file systems allow only 255 bytes.
     return f".{path.name[:48]}.partial-"
 
 

@@ -11,13 +11,13 @@ from . import formats
 class Input:
     # One file or store, or the files of an OME-TIFF set that share an image.
     files: tuple[Path, ...]
-    # Where it lies in the folder that was given.
+    # Its folder, relative to the one that the user gave.
     folder: Path = Path()
     # All files of its set, starting with the one by which the set was found.
     set_files: tuple[Path, ...] = ()
-    # Whether the images in the other files of its set go with it.
+    # Whether to read the images in the other files of its set too.
     whole_set: bool = False
-    # Why it is not filtered, if it is not.
+    # The reason for skipping it, or empty.
     left_out: str = ""
 
     @property
@@ -37,10 +37,8 @@ def find_images(
         visited = {path.resolve(), *([output.resolve()] if output else [])}
         inside = list(_walk(path, Path(), recursive, visited))
         if all(each.left_out for each in inside):
-            has_folders = any(each.path.is_dir() for each in inside)
-            hint = "; --recursive looks in its folders" * (
-                has_folders and not recursive
-            )
+            could_recurse = not recursive and any(each.path.is_dir() for each in inside)
+            hint = "; --recursive looks in its folders" if could_recurse else ""
             raise ValueError(f"there are no images in {path}{hint}")
         found += inside
     return list(_by_sets(found))
@@ -57,7 +55,7 @@ def _walk(
             yield here
         elif not path.is_dir():
             yield replace(here, left_out="not a known image format")
-        elif path.resolve() in visited:  # The output, or a link to where we have been.
+        elif path.resolve() in visited:  # The output folder, or a symlink loop.
             continue
         elif not recursive:
             yield replace(here, left_out="a folder; see --recursive")
@@ -67,7 +65,7 @@ def _walk(
 
 
 def _by_sets(found: Iterable[Input]) -> Iterator[Input]:
-    """With the members of a set of OME-TIFF files replaced by the whole set."""
+    """Replace each member of an OME-TIFF set by the whole set, once."""
     seen: set[Path] = set()
     taken: set[tuple[Path, ...]] = set()
     for each in sorted(found, key=lambda each: bool(each.left_out)):
@@ -76,7 +74,7 @@ def _by_sets(found: Iterable[Input]) -> Iterator[Input]:
         groups, members = _set_of(each)
         seen.update(path.absolute() for path in members)
         for group in groups:
-            # A renamed copy of a member tells of the same other files.
+            # A renamed copy of a member lists the same files again.
             if (files := tuple(path.absolute() for path in group)) in taken:
                 continue
             taken.add(files)
@@ -97,18 +95,17 @@ def _set_of(found: Input) -> tuple[list[list[Path]], tuple[Path, ...]]:
 
     try:
         groups, holder = file_groups(path)
-    except Exception:  # Reading it will say what is wrong.
+    except Exception:  # The error is reported when the file is read.
         return [[path]], (path,)
     members = [path, holder, *(file for group in groups for file in group)]
     return groups, tuple(dict.fromkeys(members))
 
 
 def as_one(inputs: list[Input]) -> Input | None:
-    """The inputs for a single output, if they are one file or one set."""
+    """Merge the inputs for a single output. None unless they are one file or set."""
     images = [each for each in inputs if not each.left_out]
     if len({each.set_files for each in images}) != 1:
         return None
     members = images[0].set_files
-    return Input(
-        members[:1], set_files=members, whole_set=len(inputs) > 1 and len(members) > 1
-    )
+    whole_set = len(inputs) > 1 and len(members) > 1
+    return Input(members[:1], set_files=members, whole_set=whole_set)

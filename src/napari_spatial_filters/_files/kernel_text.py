@@ -64,9 +64,7 @@ def write_kernel(path: StrPath, kernel: ArrayLike) -> None:
         raise ValueError(
             f"kernel must be 1-D or 2-D for a text file, got {weights.shape}"
         )
-    rows = (
-        "\t".join(map(format_number, row)) for row in np.atleast_2d(weights).tolist()
-    )
+    rows = ("\t".join(map(format_number, row)) for row in np.atleast_2d(weights))
     save_text(path, "\n".join(rows) + "\n")
 
 
@@ -116,7 +114,7 @@ def parse_kernel(text: str) -> Array:
 
 
 def _plain(text: str) -> str:
-    """Ordinary spaces, digits and minus signs, and nothing invisible."""
+    """Normalize Unicode spaces, digits and dashes, and drop invisible characters."""
     if text.isascii():
         return text.rstrip("\x1a")
     # Superscripts and the like must not turn into digits: 2² is not 22.
@@ -136,7 +134,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _is_title(line: str, below: str) -> bool:
-    """Words, rather than a row with a slip in it, which must stay an error."""
+    """True for a line of words. A row with a typo is no title: it must be an error."""
     words, cells = (re.findall(r'[^\s,;"]+', text) for text in (line, below))
     if any(map(_NOT_FINITE.fullmatch, words)):
         return False
@@ -154,7 +152,7 @@ def _separator(lines: list[str]) -> str | None:
     bare = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines]
     if any(";" in line.rstrip(";") for line in bare):
         return ";"
-    # A comma between two digits is decimal if the cells are apart in another way.
+    # A comma between two digits is decimal if spaces separate the cells.
     has_gaps = any(re.search(r"[^\s,/]\s+[^\s,/]", line) for line in bare)
     is_decimal = has_gaps and not any(
         re.search(r",(\D|$)|,\d+[.,]", line) for line in bare
@@ -190,19 +188,16 @@ def _without_empty_sides(rows: list[Row]) -> list[Row]:
 
 
 def _refuse_grouping(rows: list[Row]) -> None:
-    """1,024 may be a thousand or about one, unless other cells show which."""
-    marked = {
-        mark: [
-            (line, column, cell)
-            for line, cells in rows
-            for column, cell in enumerate(cells, 1)
-            if mark in cell
-        ]
-        for mark in ",."
-    }
-    for mark, found in marked.items():
-        could_group = found and all(_GROUPED.fullmatch(cell) for *_, cell in found)
-        if could_group and (mark == "," or marked[","]):
+    """Refuse 1,024 unless other cells show whether it means 1024 or 1.024."""
+    placed = [
+        (line, column, cell)
+        for line, cells in rows
+        for column, cell in enumerate(cells, 1)
+    ]
+    has_comma = any("," in cell for *_, cell in placed)
+    for mark in ",.":
+        found = [(line, column, cell) for line, column, cell in placed if mark in cell]
+        if has_comma and found and all(_GROUPED.fullmatch(cell) for *_, cell in found):
             line, column, cell = found[0]
             raise ValueError(
                 f"line {line}, column {column}: {cell!r} is ambiguous; write "

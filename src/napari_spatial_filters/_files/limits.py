@@ -1,4 +1,4 @@
-"""Refuses dimensions that a file declares but cannot back with data."""
+"""Refuses a file that declares a far larger image than it could hold."""
 
 import math
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from .._base.checks import format_shape
 from .._base.types import Shape
 
-# Even a blank image packs by less: Zstandard reaches about 32,000.
+# Above any real compression ratio: Zstandard reaches about 32,000 on a blank image.
 _MOST_EXPANSION = 100_000
 GB = 10**9
 
@@ -14,7 +14,7 @@ GB = 10**9
 def check_declared_size(
     shape: Shape, itemsize: int, file_sizes: Iterable[int], free: int = GB
 ) -> None:
-    """Up to `free` bytes pass. `file_sizes` is gone through only as far as needed."""
+    """Up to `free` bytes always pass. `file_sizes` is read only as far as needed."""
     declared, stored = math.prod(shape) * itemsize, 0
     if declared <= free:
         return

@@ -16,7 +16,7 @@ _SAMPLE_CHANNELS = {
 
 
 def samples_as_channels(image: Image) -> Image:
-    """For a format that lacks colour samples, or this many of them."""
+    """Turn colour samples into channels, for a format that cannot hold them."""
     if "S" not in image.letters or "C" in image.letters:
         return image
     colours = image.size("S") - image.has_alpha
@@ -30,7 +30,7 @@ def samples_as_channels(image: Image) -> Image:
 def with_ome_axes(image: Image, allowed: str, *, can_fold: bool = False) -> list[Image]:
     """The image with only `allowed` axes, or else one image per position.
 
-    Unexplained axes become Z, T and C, from the innermost, while those are free.
+    Unknown axes become Z, T and C, innermost first, unless those are taken.
     """
     if 0 in image.data.shape:
         raise ValueError("OME formats cannot hold an empty image; .zarr and .npy can")

@@ -24,7 +24,7 @@ from .image import Extra, Feature, Image, axes_of, first_only
 from .orientation import ORIENTATION_TAG, upright
 
 _NAMES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP", ".gif": "GIF"}
-# The numbers of samples that each holds of each type.
+# The samples per pixel that each format can hold, by data type.
 _SAMPLES = {
     "PNG": {"bool": [1], "uint8": [1, 2, 3, 4], "uint16": [1, 2, 3, 4]},
     "JPEG": {"uint8": [1, 3]},
@@ -41,9 +41,9 @@ _PNG_DEPTH_AT, _PNG_HEADER_END = 24, 33
 
 
 def _open(path: Path) -> PIL.Image.Image:
-    """`Image.open` has a limit for the whole process, too low for a stitched image."""
+    """Avoid `Image.open`, whose global size limit refuses large stitched images."""
     for kind in PngImageFile, JpegImageFile, BmpImageFile, GifImageFile:
-        with suppress(SyntaxError):  # Pillow's word for another format.
+        with suppress(SyntaxError):  # Pillow raises this for another format.
             return kind(path)
     return PIL.Image.open(path)
 
@@ -77,9 +77,8 @@ def read(path: Path) -> list[Image]:
         if chunks := [each for each in _png_chunks(raw) if each[0] in _COPIED_CHUNKS]:
             extras[_PNG_CHUNKS] = Extra(chunks)
         profile = None if file.mode == "CMYK" else file.info.get("icc_profile")
-        return [
-            replace(image, format=file.format or "", icc_profile=profile, extras=extras)
-        ]
+        kind = file.format or ""
+    return [replace(image, format=kind, icc_profile=profile, extras=extras)]
 
 
 def _of(pixels: Array) -> Image:
@@ -87,7 +86,7 @@ def _of(pixels: Array) -> Image:
 
 
 def _deep_png(raw: bytes, frames: int) -> Image:
-    """Pillow would cut colours to 8 bits."""
+    """Read a 16-bit PNG with imagecodecs, because Pillow cuts colours to 8 bits."""
     import imagecodecs
 
     if frames > 1:
@@ -97,12 +96,10 @@ def _deep_png(raw: bytes, frames: int) -> Image:
 
 def _still(file: PIL.Image.Image) -> Image:
     if file.mode != "P":
-        image = _of(np.asarray(_in_colours(file)))
-        return (
-            image.noting("CMYK is converted to RGB") if file.mode == "CMYK" else image
-        )
+        notes = ["CMYK is converted to RGB"] if file.mode == "CMYK" else []
+        return _of(np.asarray(_in_colours(file))).noting(*notes)
     indices = np.asarray(file)
-    # Converting a strip of all indices applies every kind of transparency.
+    # Convert a strip of all 256 indices to get the palette with its transparency.
     strip = file.resize((256, 1))
     strip.frombytes(bytes(range(256)))
     return _of(indices).with_palette(np.asarray(_in_colours(strip))[0])
@@ -111,9 +108,8 @@ def _still(file: PIL.Image.Image) -> Image:
 def _in_colours(frame: PIL.Image.Image) -> PIL.Image.Image:
     if frame.has_transparency_data:
         return frame.convert("LA" if frame.mode in ("1", "L", "LA") else "RGBA")
-    return (
-        frame.convert("RGB") if frame.mode in ("P", "CMYK", "YCbCr") else frame.copy()
-    )
+    needs_rgb = frame.mode in ("P", "CMYK", "YCbCr")
+    return frame.convert("RGB") if needs_rgb else frame.copy()
 
 
 def _animation(file: PIL.Image.Image) -> Image:
@@ -197,7 +193,7 @@ def _for_pillow(image: Image, pixels: Array) -> PIL.Image.Image:
 
 
 def _png(image: Image, pixels: Array) -> bytes:
-    """The metadata is put in here, as neither encoder takes all of it."""
+    """Encode, then insert the metadata chunks, since neither encoder writes all."""
     if pixels.dtype == np.uint16 and pixels.ndim == 3:
         import imagecodecs
 

@@ -1,4 +1,4 @@
-"""Small text files, however they were saved."""
+"""Reads small text files in any common encoding, and writes them as UTF-8."""
 
 import codecs
 from pathlib import Path
@@ -25,11 +25,10 @@ def load_text(path: StrPath) -> str:
     with Path(path).open("rb") as file:
         data = file.read(LARGEST_FILE + 1)
     _check_size(path, len(data))
-    encoding = next(
-        (name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig"
-    )
+    marked = (name for mark, name in _MARKS if data.startswith(mark))
+    encoding = next(marked, "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data:
-        # UTF-16 without a mark: ASCII has its zero bytes all on one side.
+        # UTF-16 without a BOM: the zero bytes of ASCII characters show the byte order.
         is_little = data[1::2].count(0) > data[::2].count(0)
         encoding = "utf-16-le" if is_little else "utf-16-be"
     try:
@@ -42,6 +41,6 @@ def load_text(path: StrPath) -> str:
 
 
 def save_text(path: StrPath, text: str) -> None:
-    """Refuses what `load_text` would."""
+    """Refuse text that `load_text` would find too large to read back."""
     _check_size(path, len(text.encode()))
     write_text(path, text)

@@ -1,5 +1,6 @@
 """ImageJ's hyperstacks: their calibration, lookup tables, ranges and labels."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,13 +20,13 @@ HOLDS = {
     Feature.POSITION, Feature.NAMES, Feature.COLOURS, Feature.LUTS, Feature.LIMITS,
     Feature.PALETTE, Feature.NEGATIVE, Feature.ICC_PROFILE,
 }  # fmt: skip
-# ImageJ keeps signed 16-bit values, and their display range, raised by this.
+# ImageJ stores signed 16-bit values, and their display range, with this added.
 _SIGNED_OFFSET = 32768
 _LABELS = "ImageJ's slice labels"
-_MODE = "mode"
+_INFO = "ImageJ's image info"
 _FUNCTION = "ImageJ's calibration of values"
 _COPIED = {
-    "ImageJ's image info": Extra(("Info", "Properties", "fps", "loop")),
+    _INFO: Extra(("Info", "Properties", "fps", "loop")),
     "ImageJ's selection and overlay": Extra(("ROI", "Overlays"), needs_geometry=True),
     _FUNCTION: Extra(
         ("cf", "vunit", "zeroclip", *(f"c{n}" for n in range(10))), needs_values=True
@@ -54,16 +55,16 @@ def described(image: Image, page: Any, details: Mapping[str, Any]) -> Image:
     }
     if is_offset or function[0] is None:
         extras.pop(_FUNCTION, None)
-    # Every time series has it.
-    if extras.get("ImageJ's image info", Extra(None)).value == {"loop": False}:
-        del extras["ImageJ's image info"]
+    # ImageJ writes loop=false for every time series, so alone it is no information.
+    if _INFO in extras and extras[_INFO].value == {"loop": False}:
+        del extras[_INFO]
     if _FUNCTION in extras:
         image = image.noting("its raw values are filtered, not the calibrated ones")
 
     names = _channel_names(image, labels := _listed(details.get("Labels", [])))
     if any(labels) and not names:
         extras[_LABELS] = Extra(labels, needs_geometry=True)
-    storage = image.storage._replace(mode=details.get(_MODE))
+    storage = image.storage._replace(mode=details.get("mode"))
     image = replace(image, extras=extras, storage=storage)
     table = tags.colour_table(page)
     if table is not None and "LUTs" not in details and not _is_smooth(table):
@@ -103,8 +104,8 @@ def _plane_shape(image: Image) -> list[int]:
 
 
 def _channel_names(image: Image, labels: list[str]) -> list[str]:
-    """ImageJ labels planes. Labels that vary only with the channel are its name."""
-    if len(labels) != np.prod(shape := _plane_shape(image)):
+    """The slice labels as channel names, if they vary only with the channel."""
+    if len(labels) != math.prod(shape := _plane_shape(image)):
         return []
     planes = np.array(labels, object).reshape(shape)
     if "C" in image.letters:
@@ -114,7 +115,7 @@ def _channel_names(image: Image, labels: list[str]) -> list[str]:
 
 
 def _is_smooth(table: Array) -> bool:
-    """A lookup table that only tints intensities, rather than a set of colours."""
+    """True for a lookup table that tints intensities, False for a palette."""
     steps = np.abs(np.diff(table.astype(float), axis=0))
     return bool(steps.mean() < 0.02 * np.iinfo(table.dtype).max)
 
@@ -130,7 +131,7 @@ def _channels(
     if not ranges and {"min", "max"} <= {*details}:
         ranges = (details["min"], details["max"]) * count
     offset = _SIGNED_OFFSET * (image.data.dtype == np.int16)
-    is_composite = count > 1 and details.get(_MODE) in ("composite", "color")
+    is_composite = count > 1 and details.get("mode") in ("composite", "color")
 
     channels = []
     for at in range(count):
@@ -138,9 +139,8 @@ def _channels(
         if at < len(luts):
             channel = channel.with_lut(luts[at])
         elif is_composite:
-            channel = replace(
-                channel, colour=DEFAULT_COLOURS[at % len(DEFAULT_COLOURS)]
-            )
+            usual = DEFAULT_COLOURS[at % len(DEFAULT_COLOURS)]
+            channel = replace(channel, colour=usual)
         channels.append(channel.with_limits(ranges[2 * at : 2 * at + 2], -offset))
     return tuple(channels)
 
@@ -155,17 +155,17 @@ def can_hold(image: Image) -> bool:
 
 
 def options(image: Image) -> dict[str, Any]:
-    """tifffile's arguments for all that ImageJ knows of the image."""
+    """The arguments that make tifffile write the image's ImageJ metadata."""
     details: dict[str, Any] = {"axes": image.letters}
     for name in _COPIED:
         details |= image.extra(name, {})
     if "vunit" in details:
         details["vunit"] = _escaped(str(details["vunit"]))
-    # Other readers take one unit for all of space.
+    # Convert Y and Z to X's unit, because other readers assume a single unit.
     axes = {letter: image.axis(letter) for letter in "XYZ" if letter in image.letters}
     across = axes["X"]
     if across.has_known_unit and not 1e-4 < abs(across.step or 1) < 1e4:
-        across = across.in_unit("micrometer")  # A resolution has only 32 bits.
+        across = across.in_unit("micrometer")  # Resolution tags hold only 32 bits.
     for letter, axis in axes.items():
         if axis.has_known_unit and across.has_known_unit:
             axes[letter] = axis = axis.in_unit(across.unit)
@@ -181,15 +181,12 @@ def options(image: Image) -> dict[str, Any]:
         details["finterval"] = abs(time.step or 1)
         details["tunit"] = _spelled(time.unit or "frame")
     resolution = [1 / abs(axes[letter].step or 1) for letter in "XY"]
+    details |= _display(image)
     # ImageJ would take a Software tag for the image's label.
-    own = {
-        "resolution": resolution,
-        "software": False,
-        "metadata": details | _display(image),
-    }
+    own = {"resolution": resolution, "software": False, "metadata": details}
     if (table := _colormap(image)) is None or image.data.dtype == np.uint8:
         return own | {"colormap": table}
-    # Deeper values stay intensities, which ImageJ shows through this tag all the same.
+    # Above 8 bits, write the tag alone: ImageJ applies it, and the page stays grey.
     return own | {"extratags": [(tags.COLORMAP_TAG, "H", table.size, table, False)]}
 
 
@@ -198,19 +195,17 @@ def _spelled(unit: str | None) -> str:
 
 
 def _escaped(text: str) -> str:
-    """The description is ASCII, in lines of key=value with Java's escapes."""
+    """Escape as Java does, because the description must be lines of ASCII."""
     return re.sub(r"[^ -~]", lambda m: f"\\u{min(ord(m[0]), 0xFFFD):04X}", text)
 
 
 def _display(image: Image) -> dict[str, Any]:
     details: dict[str, Any] = {}
-    channels, shape = image.channels, _plane_shape(image)
-    labels = image.extra(_LABELS, [])
+    channels = image.channels
     if any(channel.name for channel in channels):
-        details["Labels"] = [c.name for c in channels] * int(
-            np.prod(shape) // len(channels)
-        )
-    elif labels:
+        repeats = math.prod(_plane_shape(image)) // len(channels)
+        details["Labels"] = [channel.name for channel in channels] * repeats
+    elif labels := image.extra(_LABELS):
         details["Labels"] = labels
 
     if channels and all(channel.limits for channel in channels):
@@ -221,9 +216,9 @@ def _display(image: Image) -> dict[str, Any]:
             details["Ranges"] = ranges
     if len(channels) > 1 and any(c.colour or c.lut is not None for c in channels):
         details["LUTs"] = [np.ascontiguousarray(c.lut_of_256().T) for c in channels]
-        details[_MODE] = "composite"
+        details["mode"] = "composite"
     if image.format == FORMAT and image.storage.mode:
-        details[_MODE] = image.storage.mode
+        details["mode"] = image.storage.mode
     return details
 
 

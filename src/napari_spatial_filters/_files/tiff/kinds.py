@@ -26,7 +26,7 @@ _READ_BY_IMAGEJ = {
     COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE,
     COMPRESSION.PACKBITS,
 }  # fmt: skip
-# Exact for every type. Any other is replaced.
+# Compressions that are lossless for every type. Any other becomes Deflate.
 _KEPT = _READ_BY_IMAGEJ | {COMPRESSION.ZSTD, COMPRESSION.LZMA}
 
 
@@ -90,24 +90,22 @@ def _kind(images: Sequence[Image], for_imagej: bool) -> str:
 
 
 def _in_plane_pyramid(image: Image) -> Image:
-    """A TIFF's coarser levels have every plane."""
+    """Reduce only Y and X, because each level of a TIFF pyramid has every plane."""
     axes = (a if a.letter in "YX" else replace(a, reductions=()) for a in image.axes)
     return replace(image, axes=tuple(axes))
 
 
 def _as_plain(image: Image) -> list[Image]:
-    # Pages are planes, so Y and X are put where a TIFF has them.
+    # A TIFF page is a plane, so move Y and X to the end.
     if {*"YX"} <= {*image.letters} and not re.search("YX[SC]?$", image.letters):
         image = image.ordered("YXS")
     return [_in_plane_pyramid(image).stored_as(PLAIN, _PLAIN_HOLDS)]
 
 
 def _as_imagej(image: Image) -> list[Image]:
-    image = replace(
-        image.ordered(imagej.ORDER), storage=image.storage._replace(tile=None)
-    )
-    image = image.stored_as(IMAGEJ, imagej.HOLDS)
-    return [image.with_pyramid([])]
+    untiled = replace(image, storage=image.storage._replace(tile=None))
+    stored = untiled.ordered(imagej.ORDER).stored_as(IMAGEJ, imagej.HOLDS)
+    return [stored.with_pyramid([])]
 
 
 def _as_ome(image: Image) -> list[Image]:
@@ -123,24 +121,21 @@ def _as_ome(image: Image) -> list[Image]:
     if image.axis("T").is_calibrated and not image.axis("T").has_known_unit:
         image = image.noting("its time step has no unit, and is stored as seconds")
     is_ome = image.format == OME
-    holds = _OME_HOLDS | (
-        {Feature.LUTS} if is_ome and _has_lut_per_value(image) else set()
-    )
-    image = image.stored_as(OME, holds)
-    if Feature.LUTS not in holds:
+    if is_ome and _has_lut_per_value(image):
+        image = image.stored_as(OME, _OME_HOLDS | {Feature.LUTS})
+    else:
         # Some readers take a page with a lookup table for a colour image.
         channels = tuple(replace(channel, lut=None) for channel in image.channels)
-        image = replace(image, channels=channels)
-    parts = with_ome_axes(image, "TCZYXS", can_fold=is_ome)
+        image = replace(image.stored_as(OME, _OME_HOLDS), channels=channels)
     return [
         _in_plane_pyramid(
             part.ordered("SYX" if part.letters.endswith("SYX") else "YXS")
         )
-        for part in parts
+        for part in with_ome_axes(image, "TCZYXS", can_fold=is_ome)
     ]
 
 
 def _has_lut_per_value(image: Image) -> bool:
-    """TIFF's colour table has an entry for every value of the type."""
+    """True if a lookup table covers every value of the type, as TIFF requires."""
     entries = {"uint8": 2**8, "uint16": 2**16}.get(image.data.dtype.name)
     return any(c.lut is not None and len(c.lut) == entries for c in image.channels)

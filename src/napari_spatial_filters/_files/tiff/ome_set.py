@@ -1,7 +1,7 @@
 """OME-TIFF: which page of which file holds each plane of each image."""
 
 import math
-from contextlib import ExitStack
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ COMPANION_SUFFIX = ".companion.ome"
 
 
 class LostMetadataError(ValueError):
-    """The pixels may be whole, but nothing says which plane each page is."""
+    """The OME-XML is missing or damaged, though the pixels may be intact."""
 
 
 class _Entry(NamedTuple):
@@ -34,7 +34,7 @@ class _Entry(NamedTuple):
 
 
 class OmeSet:
-    """All images that the OME-XML of one file tells of, in that file or beside it."""
+    """All images that one file's OME-XML lists, in that file or in others."""
 
     def __init__(self, path: Path, xml: str | bytes) -> None:
         self.path, self.root = path, ome_xml.parse(xml)
@@ -44,12 +44,9 @@ class OmeSet:
             self.root = ome_xml.parse(_xml_in(holder))
         self.holder = holder
 
-        names = {link.get("FileName") for link in self.root.iter("UUID")} - {None}
-        by_uuid = {
-            link.text: link.get("FileName")
-            for link in self.root.iter("UUID")
-            if link.get("FileName")
-        }
+        links = list(self.root.iter("UUID"))
+        names = {link.get("FileName") for link in links} - {None}
+        by_uuid = {e.text: e.get("FileName") for e in links if e.get("FileName")}
         # A file that was renamed or copied still lists its old name.
         own_name: str | None = path.name
         if path.name not in {PureWindowsPath(name or "").name for name in names}:
@@ -57,33 +54,27 @@ class OmeSet:
             own_name = next(iter(names)) if is_alone else by_uuid.get(own_uuid)
 
         def file_of(block: Element) -> Path:
-            link = block.find("UUID")
-            name = (
-                None if link is None else link.get("FileName", by_uuid.get(link.text))
-            )
+            if (link := block.find("UUID")) is None:
+                return holder
+            name = link.get("FileName", by_uuid.get(link.text))
             if name is None:
                 return holder
             return path if name == own_name else _beside(path, name)
 
-        entries = (
-            _Entry(
-                element, [(b, file_of(b)) for b in element.iterfind("Pixels/TiffData")]
-            )
+        self._entries = [
+            _Entry(element, [(block, file_of(block)) for block in blocks])
             for element in self.root.findall("Image")
-        )
-        self._entries = [entry for entry in entries if entry.blocks]
-        if (
-            self._entries
-            and not is_companion(path)
-            and not any(path in g for g in self.groups())
-        ):
+            if (blocks := element.findall("Pixels/TiffData"))
+        ]
+        is_listed = any(path in entry.files for entry in self._entries)
+        if self._entries and not is_listed and not is_companion(path):
             raise ValueError(
                 "it belongs to a set of OME-TIFF files that does not list it; "
                 "give it back its name"
             )
 
     def groups(self) -> list[list[Path]]:
-        """The files, with those that share an image together."""
+        """The files of the set, grouped so that no image spans two groups."""
         group_of: dict[Path, list[Path]] = {}
         for entry in self._entries:
             around = (file for own in entry.files for file in group_of.get(own, [own]))
@@ -92,12 +83,11 @@ class OmeSet:
         return list({id(group): group for group in group_of.values()}.values())
 
     def images(self, files: list[Path]) -> list[Image]:
-        """Those of one group."""
+        """The images in one of `groups()`."""
         if missing := [file.name for file in files if not file.is_file()]:
             raise ValueError(f"{missing[0]} holds some of its planes, and is missing")
         stored, wanted = sum(file.stat().st_size for file in files), set(files)
-        with ExitStack() as open_files:
-            reader = _PageReader(open_files)
+        with closing(_PageReader()) as reader:
             images = [
                 self._image(entry, reader, stored, files)
                 for entry in self._entries
@@ -131,9 +121,8 @@ class OmeSet:
         ordered = [places[at] for at in range(count)]
         pages = [Page(reader.page(*place)) for place in ordered]
 
-        axes, shape = zip(
-            *ome_xml.plane_axes(self.root, entry.element, grid), strict=True
-        )
+        sized_axes = ome_xml.plane_axes(self.root, entry.element, grid)
+        axes, shape = zip(*sized_axes, strict=True)
         first = reader.page(*ordered[0])
         data = stack(pages, shape + first.shape)
         image = tags.with_tags(Image(data, axes + axes_of(first.axes)), first, pages)
@@ -143,14 +132,11 @@ class OmeSet:
         if len(files) > 1:
             members = np.array([files.index(path) for path, _ in ordered])
             image = replace(image, storage=image.storage._replace(files=members))
-        if first.photometric == tifffile.PHOTOMETRIC.PALETTE and grid[
-            "C"
-        ] == image.size("C"):
+        has_tables = first.photometric == tifffile.PHOTOMETRIC.PALETTE
+        if has_tables and grid["C"] == image.size("C"):
             stride = math.prod(list(grid.values())[list(grid).index("C") + 1 :])
-            tables = [
-                tags.colour_table(reader.page(*ordered[c * stride]))
-                for c in range(grid["C"])
-            ]
+            channel_starts = ordered[: grid["C"] * stride : stride]
+            tables = [tags.colour_table(reader.page(*at)) for at in channel_starts]
             image = _tinted(image, tables)
         return image.squeezed()
 
@@ -185,18 +171,21 @@ def _places(
 
 
 class _PageReader:
-    """Has one file open at a time, as a set can have thousands."""
+    """Keeps one file open at a time, because a set can have thousands."""
 
-    def __init__(self, stack: ExitStack) -> None:
+    def __init__(self) -> None:
         self._files: dict[Path, tifffile.TiffFile] = {}
         self._current: Any = None
         self._used: set[tuple[Path, int]] = set()
         self._counts: dict[Path, int] = {}
-        stack.callback(lambda: self._current and self._current.close())
+
+    def close(self) -> None:
+        if self._current is not None:
+            self._current.close()
 
     def _open(self, path: Path) -> tifffile.TiffFile:
-        if self._current is not None and self._current is not self._files.get(path):
-            self._current.close()
+        if self._current is not self._files.get(path):
+            self.close()
         if path not in self._files:
             self._files[path] = tifffile.TiffFile(path)
         self._current = self._files[path]
@@ -222,14 +211,11 @@ def is_companion(path: Path) -> bool:
 
 
 def _beside(path: Path, name: str) -> Path:
-    """The file that `path` names, which may have been moved from another machine."""
+    """Find a file named in `path`'s XML. An outside path counts by its name only."""
     relative = PureWindowsPath(name)
-    is_inside = not relative.anchor and ".." not in relative.parts
-    return (
-        path.parent.joinpath(*relative.parts)
-        if is_inside
-        else path.with_name(relative.name)
-    )
+    if relative.anchor or ".." in relative.parts:
+        return path.with_name(relative.name)
+    return path.parent.joinpath(*relative.parts)
 
 
 def _xml_in(path: Path) -> str | bytes:
@@ -242,7 +228,7 @@ def _xml_in(path: Path) -> str | bytes:
 
 
 def open_set(path: Path) -> OmeSet | None:
-    """None if it is not an OME-TIFF."""
+    """The set that `path` belongs to, or None if it is not an OME-TIFF."""
     xml = _xml_in(path)
     try:
         found = OmeSet(path, xml) if xml else None

@@ -1,4 +1,4 @@
-"""Writes the OME-XML of images, around what their source's had."""
+"""Writes the OME-XML of images, keeping the rest of their source's XML."""
 
 import copy
 import itertools
@@ -12,23 +12,13 @@ from ..._base import units
 from ..._base.types import DType
 from ..._version import __version__
 from ..image import RGB, Axis, Channel, Image
-from .ome_xml import (
-    CREATOR,
-    NAMESPACE,
-    ORIGINS,
-    RANGE_NAMESPACE,
-    REST,
-    STEPS,
-    TYPES,
-    plane_grid,
-    plane_index,
-    plane_origin,
-)
+from . import ome_xml
+from .ome_xml import CREATOR, NAMESPACE, ORIGINS, RANGE_NAMESPACE, REST, STEPS, TYPES
 
 
 def serialized(root: Element) -> bytes:
     text = ElementTree.tostring(root, encoding="unicode")
-    # XML has no way to write these, not even escaped.
+    # Replace control characters and surrogates, which XML forbids even escaped.
     text = re.sub("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
     return f'<?xml version="1.0" encoding="UTF-8"?>{text}'.encode()
 
@@ -68,9 +58,9 @@ def document(
             element.set("Name", image.name)
         _fill_pixels(element, image, index, locations[index], annotations)
         root.append(element)
-    root.extend(
-        [annotations] * bool(len(annotations)) + [c for c in later if c.tag == "ROI"]
-    )
+    if len(annotations):
+        root.append(annotations)
+    root.extend(child for child in later if child.tag == "ROI")
     _relink(root, renamed)
     return root
 
@@ -111,7 +101,7 @@ def _fill_pixels(
     pixels = SubElement(element, "Pixels") if pixels is None else pixels
     channels, planes = pixels.findall("Channel"), pixels.findall("Plane")
     grid, samples = grid_of(image), image.size("S")
-    was = plane_grid(pixels) if pixels.attrib else {}
+    was = ome_xml.plane_grid(pixels) if pixels.attrib else {}
     if len(channels) != grid["C"]:
         channels = [Element("Channel") for _ in range(grid["C"])]
 
@@ -119,19 +109,13 @@ def _fill_pixels(
     pixels.set("ID", f"Pixels:{index}")
     pixels.set("DimensionOrder", "XY" + "".join(reversed(grid)))
     pixels.set("Interleaved", str(image.letters[-1] == "S").lower())
-    sizes = {
-        "X": image.size("X"),
-        "Y": image.size("Y"),
-        **grid,
-        "C": grid["C"] * samples,
-    }
+    sizes = {letter: image.size(letter) for letter in "XY"} | grid
+    sizes["C"] *= samples
     set_size(pixels, sizes, image.data.dtype)
     has_scale = any(image.axis(letter).is_calibrated for letter in "ZYX")
     for letter, key in STEPS.items():
         axis = image.axis(letter)
         if axis.is_calibrated or (has_scale and axis.step and letter != "T"):
-            pixels.attrib.pop(key, None)
-            pixels.attrib.pop(f"{key}Unit", None)
             pixels.set(key, repr(float(abs(axis.step or 1))))
             pixels.set(f"{key}Unit", _symbol(axis))
 
@@ -165,7 +149,7 @@ def _fill_channel(element: Element, channel: Channel, annotations: Element) -> N
         value = SubElement(annotation, "Value")
         for key, end in zip(("start", "end"), channel.limits, strict=True):
             SubElement(value, "M", K=key).text = repr(float(end))
-        # The schema wants it before the light path.
+        # The schema requires AnnotationRef to come before LightPath.
         before = sum(child.tag != "LightPath" for child in element)
         element.insert(before, Element("AnnotationRef", ID=name))
 
@@ -175,7 +159,7 @@ def _packed(colour: RGB) -> int:
 
 
 def _planes(image: Image, planes: list[Element]) -> list[Element]:
-    """Each plane's position: the original's, moved as the image was, or else new."""
+    """The Plane elements, shifted to the image's origin, or created if it has one."""
     axes = [image.axis(letter) for letter in ORIGINS if letter in image.letters]
     if not planes:
         if not any(axis.origin for axis in axes):
@@ -184,20 +168,16 @@ def _planes(image: Image, planes: list[Element]) -> list[Element]:
         indices = itertools.product(*(map(str, range(size)) for size in grid.values()))
         keys = [f"The{letter}" for letter in grid]
         planes = [Element("Plane", dict(zip(keys, at, strict=True))) for at in indices]
-    first = copy.copy(min(planes, key=plane_index))
-    first.attrib = dict(first.attrib)
+    first = min(planes, key=ome_xml.plane_index)
     for axis in axes:
-        if math.isclose(plane_origin(first, axis), axis.origin):
+        start, key = ome_xml.plane_origin(first, axis), ORIGINS[axis.letter]
+        if math.isclose(start, axis.origin):
             continue
-        key = ORIGINS[axis.letter]
         for plane in planes:
-            index = int(plane.get(f"The{axis.letter}", 0))
-            is_given = key in plane.attrib
-            offset = (
-                plane_origin(plane, axis) - plane_origin(first, axis)
-                if is_given
-                else index * (axis.step or 1)
-            )
+            if key in plane.attrib:
+                offset = ome_xml.plane_origin(plane, axis) - start
+            else:
+                offset = int(plane.get(f"The{axis.letter}", 0)) * (axis.step or 1)
             plane.set(key, repr(float(axis.origin + offset)))
             plane.set(f"{key}Unit", _symbol(axis))
     for plane in planes:

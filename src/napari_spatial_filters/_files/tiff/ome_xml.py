@@ -54,7 +54,7 @@ _UNDERSTOOD = {
 
 
 def parse(xml: str | bytes) -> Element:
-    """With the namespace of the root left off every element that has it."""
+    """Parse the XML, and strip the root's namespace from the tags."""
     root = ElementTree.fromstring(xml)
     namespace = root.tag[1:].partition("}")[0] if root.tag[0] == "{" else NAMESPACE
     for element in root.iter():
@@ -71,10 +71,8 @@ def pixels_of(element: Element) -> Element:
 
 def plane_grid(pixels: Element) -> dict[str, int]:
     """The number of planes along Z, C and T, from the outermost."""
-    sizes = {
-        k: int(pixels.attrib[f"Size{k}"])
-        for k in pixels.attrib["DimensionOrder"][:1:-1]
-    }
+    order = pixels.attrib["DimensionOrder"][:1:-1]
+    sizes = {letter: int(pixels.attrib[f"Size{letter}"]) for letter in order}
     first = pixels.find("Channel")
     samples = 1 if first is None else int(first.get("SamplesPerPixel", 1))
     return sizes | {"C": max(sizes["C"] // max(samples, 1), 1)}
@@ -135,9 +133,8 @@ def described(image: Image, root: Element, element: Element) -> Image:
     channels = tuple(_channel(root, each) for each in listed)
     if len(channels) == image.size("C") and any(map(Channel.says_anything, channels)):
         image = replace(image, channels=channels)
-    image = replace(
-        image.calibrated(known), name=element.get("Name", ""), format=FORMAT
-    )
+    name = element.get("Name", "")
+    image = replace(image.calibrated(known), name=name, format=FORMAT)
     if not _has_more(root, element):
         return image
     if not _is_current(root):
@@ -150,12 +147,12 @@ def plane_index(plane: Element) -> Shape:
 
 
 def plane_origin(plane: Element, axis: Axis) -> float:
-    """In the axis's unit. A stage that names none is taken to use that one."""
+    """The plane's position in the axis's unit, which is assumed if it has none."""
     key = ORIGINS[axis.letter]
     unit = plane.get(f"{key}Unit", "s" if axis.letter == "T" else None)
     position = Axis(axis.letter).calibrated(None, unit, plane.get(key))
     if position.unit and not axis.unit:
-        return 0  # It cannot be told in pixels.
+        return 0  # A physical position cannot be converted without a pixel size.
     return position.in_unit(axis.unit).origin
 
 
@@ -171,8 +168,8 @@ def _channel(root: Element, element: Element) -> Channel:
 
 
 def _has_more(root: Element, element: Element) -> bool:
-    """Whether it says anything that an `Image` does not."""
-    # The positions of the planes that we write follow from the first one's.
+    """True if the XML has metadata that an `Image` has no field for."""
+    # In our own files, Plane elements add nothing to the origin and the steps.
     is_ours = root.get("Creator", "").startswith(CREATOR)
     for each in element.iter():
         understood = _UNDERSTOOD.get(each.tag)

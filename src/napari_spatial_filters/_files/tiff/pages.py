@@ -22,14 +22,14 @@ from ..limits import check_declared_size
 
 @contextmanager
 def refusing_damage() -> Iterator[None]:
-    """tifffile only logs that pages are missing, and goes on without them."""
+    """Raise if tifffile logs missing pages, which it would otherwise skip."""
     problems, thread = [], threading.get_ident()
 
     def intercept(record: logging.LogRecord) -> bool:
         if threading.get_ident() != thread:
             return True
         message = record.getMessage()
-        # An unreadable tag costs no pixels; those that locate them are checked.
+        # Ignore unreadable tags: `Page` checks those that locate the pixels.
         is_serious = record.levelno >= logging.ERROR and "TiffTag" not in message
         if is_serious or "missing" in message:
             problems.append(message)
@@ -46,7 +46,7 @@ def refusing_damage() -> Iterator[None]:
 
 
 def check_last_page(file: tifffile.TiffFile) -> None:
-    """The last page points to no next one, unless the file was cut short."""
+    """Refuse a truncated file, whose last page still points to a next one."""
     file.filehandle.seek(file.pages.next_page_offset or 0)
     if any(file.filehandle.read(file.tiff.offsetsize)):
         raise ValueError(f"it is cut short after {len(file.pages)} pages")
@@ -113,7 +113,7 @@ class Page:
     def _decoded(self, data: bytes, number: int) -> Array:
         try:
             return self._decode(data, number, **self._jpeg)[0]
-        except Exception as error:  # Codecs raise all kinds.
+        except Exception as error:  # Each codec has its own exception types.
             raise ValueError(f"{self.path.name} cannot be decoded: {error}") from error
 
 
@@ -137,7 +137,7 @@ def stack(pages: Sequence[Page], shape: Shape) -> Source:
         def read_page(index: Shape) -> None:
             pages[chosen[index]].read_into(out[index], region[count:])
 
-        with watch(progress=lambda _: None):  # Progress counts what is filtered.
+        with watch(progress=lambda _: None):  # Reading must not report progress.
             for_each(list(np.ndindex(chosen.shape)), read_page)
         return out
 

@@ -1,7 +1,7 @@
 """Reads any kind of TIFF. Values are decoded only when a region is asked for."""
 
 import uuid
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -27,18 +27,13 @@ def file_groups(path: Path) -> tuple[list[list[Path]], Path]:
 def read(path: Path, whole_set: bool = False) -> list[Image]:
     """The images that have planes in this file. `whole_set` adds those of its set."""
     token = uuid.uuid4().hex
-    return [
-        replace(
-            image,
-            data=sources.View(
-                image.data.shape,
-                image.data.dtype,
-                _Rereading(image.data, index, (path, whole_set, token)),
-                sources.chunk_shape(image.data),
-            ),
-        )
-        for index, image in enumerate(_read(path, whole_set))
-    ]
+    images = []
+    for index, image in enumerate(_read(path, whole_set)):
+        data = image.data
+        get = _Rereading(data, index, (path, whole_set, token))
+        view = sources.View(data.shape, data.dtype, get, sources.chunk_shape(data))
+        images.append(replace(image, data=view))
+    return images
 
 
 def read_recipe(path: Path) -> Any:
@@ -60,11 +55,8 @@ def _read(path: Path, whole_set: bool) -> list[Image]:
 
 def _from_set(found: OmeSet, whole_set: bool) -> list[Image]:
     groups = found.groups()
-    own = (
-        groups[0]
-        if is_companion(found.path)
-        else next(g for g in groups if found.path in g)
-    )
+    # A companion file holds no pixels, so it stands for the first group.
+    own = next(g for g in groups if found.path in g or is_companion(found.path))
     images = found.images(own)
     for group in groups:
         if group is own or not whole_set:
@@ -76,25 +68,25 @@ def _from_set(found: OmeSet, whole_set: bool) -> list[Image]:
     return images
 
 
+@dataclass(eq=False)
 class _Rereading:
-    """Travels to a worker as a path, and finds the image's pages again there."""
+    """Reads regions. Pickles as a path, so that a worker opens the file for itself."""
 
-    def __init__(
-        self, data: Any, index: int, arguments: tuple[Path, bool, str]
-    ) -> None:
-        self._data, self._index, self._arguments = data, index, arguments
+    data: Any
+    index: int
+    arguments: tuple[Path, bool, str]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (None, self._index, self._arguments)
+        return type(self), (None, self.index, self.arguments)
 
     def __call__(self, region: Region) -> Array:
-        data = self._data
+        data = self.data
         if data is None:
-            data = _read_once(*self._arguments)[self._index].data
+            data = _read_once(*self.arguments)[self.index].data
         return sources.read(data, region)
 
 
 @lru_cache(2)
 def _read_once(path: Path, whole_set: bool, token: str) -> list[Image]:
-    """The token tells runs apart, between which the file may have changed."""
+    """`token` keys the cache by run, because the file may change between runs."""
     return _read(path, whole_set)

@@ -1,4 +1,4 @@
-"""Every TIFF but OME's, as the series that tifffile finds in it."""
+"""Reads any TIFF that is not OME-TIFF, through tifffile's series."""
 
 import json
 import re
@@ -16,8 +16,9 @@ from .pages import Page, check_last_page, check_size, stack
 
 FORMAT = "TIFF"
 DESCRIPTION, METADATA = "the description", "tifffile's own metadata"
-# What a slide scanner adds to the slide itself.
+# Extra images that slide scanners store beside the slide.
 _SIDE_IMAGES = ("thumbnail", "label", "macro", "map", "overview")
+# tifffile's kinds of series that follow no vendor's format.
 _OPEN_KINDS = ("shaped", "generic", "uniform")
 
 
@@ -62,7 +63,7 @@ def _is_side_image(series: Any) -> bool:
 
 
 def _is_appended(found: list[Any]) -> bool:
-    """Pages that were written one by one, or in different ways, are still a stack."""
+    """True if the series are really one stack, whose pages were written one by one."""
     kinds = {(s.keyframe.shape, s.dtype, s.keyframe.photometric, s.name) for s in found}
     are_pages = all(s.kind == "generic" or s.size == s.keyframe.size for s in found)
     return len(found) > 1 and len(kinds) == 1 and are_pages
@@ -82,9 +83,8 @@ def _image(series: Any) -> Image:
     if not series.is_multifile:
         check_size(file, series.shape)
     data, pages = _pixels(series)
-    names_axes = series.kind not in _OPEN_KINDS or '"axes"' in (
-        key.shaped_description or ""
-    )
+    description = key.shaped_description or ""
+    names_axes = series.kind not in _OPEN_KINDS or '"axes"' in description
     letters = re.sub("[^A-Z]|I", "Q", series.axes.upper())
     image = Image(data, axes_of(letters), names_axes, series.name, format=FORMAT)
     if {*"YX"} <= {*letters}:
@@ -132,9 +132,8 @@ def _with_descriptions(image: Image, page: Any) -> Image:
     if page.is_ome:
         return image.noting("its OME-XML is not used, so its axes are unknown")
     extras, own = {}, page.shaped_description
-    if texts := [
-        each for each in (page.description, page.description1) if each and each != own
-    ]:
+    descriptions = page.description, page.description1
+    if texts := [each for each in descriptions if each and each != own]:
         extras[DESCRIPTION] = Extra(texts[0])
     if own and own.startswith("{"):
         known = ("shape", "axes", "name", "truncated")
@@ -144,15 +143,13 @@ def _with_descriptions(image: Image, page: Any) -> Image:
 
 
 def _with_tifffile_defaults(image: Image) -> Image:
-    """tifffile, and so napari, stores any stack of 3 or 4 planes as a colour image."""
+    """Allow for tifffile and napari marking any stack of 3 or 4 planes as colour."""
     if image.names_axes or not image.letters.endswith("SYX"):
         return image
     if image.size("S") == 3:
         return replace(image, may_be_stack=True)
-    stacked = replace(
-        image.relabelled(image.letters.replace("S", "Q")), has_alpha=False
-    )
-    return stacked.noting(
+    stacked = image.relabelled(image.letters.replace("S", "Q"))
+    return replace(stacked, has_alpha=False).noting(
         "its 4 planes are marked as RGBA but are read as a grey stack, as tifffile "
         "marks any such stack so; --channel-axis -3 --alpha reads them as colour"
     )
@@ -160,11 +157,8 @@ def _with_tifffile_defaults(image: Image) -> Image:
 
 def _with_lsm(image: Image, file: Any) -> Image:
     details = file.lsm_metadata
-    known = {
-        letter: (details.get(f"VoxelSize{letter}", 0) * 1e6, "µm")
-        for letter in "ZYX"
-        if details.get(f"VoxelSize{letter}")
-    }
+    metres = {letter: details.get(f"VoxelSize{letter}") for letter in "ZYX"}
+    known = {letter: (size * 1e6, "µm") for letter, size in metres.items() if size}
     if details.get("TimeIntervall"):
         known["T"] = details["TimeIntervall"], "s"
     listed = details.get("ChannelColors", {})

@@ -20,10 +20,7 @@ NODATA_TAG, COLORMAP_TAG = 42113, 320
 # Tags that a plain TIFF passes on, and whether they describe the pixel grid.
 COPIED_TAGS = {
     "the GeoTIFF tags": ((33550, 33922, 34264, 34735, 34736, 34737, 42112), True),
-    "the tags for author, device and date": (
-        (269, 271, 272, 306, 315, 33432),
-        False,
-    ),
+    "the tags for author, device and date": ((269, 271, 272, 306, 315, 33432), False),
 }
 _UNCOPIED_TAGS = {
     700: "XMP",
@@ -92,7 +89,7 @@ def _nodata(page: Any) -> float | None:
 
 
 def _with_samples(image: Image, page: Any) -> Image:
-    """The samples of a pixel are a colour, or else channels."""
+    """Interpret a pixel's samples: as RGB, with or without alpha, or as channels."""
     if "S" not in image.letters:
         return image
     is_rgb = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
@@ -121,7 +118,7 @@ def _unmultiplied(image: Image) -> Image:
 
 
 def _with_full_bytes(image: Image, page: Any) -> Image:
-    """Samples of 2 or 4 bits would be nearly black in a byte."""
+    """Scale samples under 8 bits to 0..255, and give 12-bit ones a display range."""
     bits, dtype = page.bitspersample, image.data.dtype
     is_short = isinstance(bits, int) and dtype.kind == "u" and bits < 8 * dtype.itemsize
     if not is_short or page.photometric == PHOTOMETRIC.PALETTE:
@@ -135,7 +132,7 @@ def _with_full_bytes(image: Image, page: Any) -> Image:
 
 
 def colour_table(page: Any) -> Array | None:
-    """Entries have 16 bits, but most are 8-bit colours scaled up, or not even that."""
+    """The page's colours, as uint8 if the 16-bit entries hold only 8-bit values."""
     if (table := page.colormap) is None or table.ndim != 2:
         return None
     if table.max() < 256:
@@ -162,9 +159,8 @@ def with_palette(image: Image, page: Any) -> Image:
         return image
     if page.samplesperpixel == 1:
         if image.data.dtype == bool:
-            image = replace(
-                image, data=views.mapped(image.data, lambda bits: bits.astype(np.uint8))
-            )
+            indices = views.mapped(image.data, lambda bits: bits.astype(np.uint8))
+            image = replace(image, data=indices)
         return image.with_palette(table)
     if not image.has_alpha:
         raise ValueError("it has a palette and further samples; save it as RGB")
@@ -185,8 +181,8 @@ def pixel_size(page: Any, letter: str) -> float | None:
 
 
 def as_plain(image: Image, page: Any) -> Image:
-    """With the tags that count only where no description overrules them."""
-    # Without a unit, or at the 1 per inch of writers that have nothing to say.
+    """Apply a plain TIFF's resolution, palette and orientation, and copy its tags."""
+    # Ignore a resolution of 1 per inch or with no unit: that is a writer's default.
     unit = RESOLUTION_UNITS.get(page.resolutionunit)
     steps = {letter: pixel_size(page, letter) for letter in "YX"}
     if {*steps.values()} - {None, 1} or unit not in (None, "inch"):
@@ -202,7 +198,7 @@ def as_plain(image: Image, page: Any) -> Image:
 
 
 def _copy(tag: Any) -> tuple[Any, ...]:
-    """As `extratags` takes it. Numbers are decoded, as the byte order may change."""
+    """A tag for `extratags`. Numbers are decoded, as the byte order may change."""
     if tag.dtype == DATATYPE.ASCII:
         return tag.code, tag.dtype, 0, str(tag.value).encode(), True
     return tag.code, tag.dtype, tag.count, tag.value, True

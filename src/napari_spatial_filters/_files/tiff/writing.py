@@ -23,9 +23,12 @@ from ..image import Image
 from . import imagej, ome_writing, series, tags
 from .kinds import IMAGEJ, MOST_CLASSIC_BYTES, OME
 
-# No more is held at once. A larger compressed plane is written in tiles.
+# The most pixel data in memory at once. A larger compressed plane is tiled.
 _MOST_HELD_BYTES = 1 << 25
 _TILE = (512, 512)
+
+# Reports the values as written, for progress, and returns them.
+_Advance = Callable[[Array], Array]
 
 
 def write(images: Sequence[Image], drafts: Mapping[str, Path]) -> None:
@@ -44,7 +47,7 @@ def write(images: Sequence[Image], drafts: Mapping[str, Path]) -> None:
     ((name, draft),) = drafts.items()
     is_imagej = images[0].format == IMAGEJ
     is_big = _is_big(images, name)
-    # ImageJ reads no BigTIFF, but it needs only the first page of a stack.
+    # ImageJ cannot read BigTIFF, so a huge stack gets tags for its first page only.
     is_truncated = is_imagej and is_big and not _is_compressed(images[0])
     is_truncated &= views.nbytes(images[0].data) > MOST_CLASSIC_BYTES
     with tifffile.TiffWriter(
@@ -62,7 +65,7 @@ def _is_compressed(image: Image) -> bool:
 
 
 def _is_big(images: Sequence[Image], name: str) -> bool:
-    # Noise grows under LZW, and each page has its tags.
+    # Allow 300 bytes of tags per page, and 50% for LZW, which enlarges noise.
     size = sum(
         (
             views.nbytes(image.data)
@@ -73,9 +76,8 @@ def _is_big(images: Sequence[Image], name: str) -> bool:
         for image in images
     )
     first = images[0]
-    was_big = first.storage.is_big and first.format != IMAGEJ
-    is_named_big = name.lower().endswith((".btf", ".tf8")) and first.format != IMAGEJ
-    return size > MOST_CLASSIC_BYTES or was_big or is_named_big
+    wants_big = first.storage.is_big or name.lower().endswith((".btf", ".tf8"))
+    return size > MOST_CLASSIC_BYTES or (wants_big and first.format != IMAGEJ)
 
 
 def _extra_tags(image: Image) -> list[tuple[Any, ...]]:
@@ -108,8 +110,7 @@ def _plain_options(image: Image) -> dict[str, Any]:
     if description := image.extra(series.DESCRIPTION):
         options["description"] = description.encode()
     if image.palette is not None:
-        entries = 256**image.data.dtype.itemsize
-        options["colormap"] = tags.as_colormap(image.palette, entries)
+        options["colormap"] = _colormap(image, 0)
     return options
 
 
@@ -123,7 +124,7 @@ def _write_levels(
     image: Image,
     data: Source,
     options: dict[str, Any],
-    advance: Callable[[Array], Array],
+    advance: _Advance,
 ) -> None:
     """`data` is the whole image or one plane. Coarser levels follow as SubIFDs."""
     storage, dtype = image.storage, data.dtype
@@ -150,7 +151,7 @@ def _write_levels(
 def _colour_options(image: Image) -> dict[str, Any]:
     grey = "miniswhite" if image.is_negative else "minisblack"
     if _page_axes(image) == 2:
-        # tifffile makes a row of a single axis only if it is told nothing.
+        # tifffile accepts a 1-D array only if `photometric` is unset.
         return {"photometric": grey if len(image.axes) > 1 else None}
     is_interleaved = image.letters[-1] != "X"
     letter = image.letters[-1 if is_interleaved else -3]
@@ -159,13 +160,10 @@ def _colour_options(image: Image) -> dict[str, Any]:
     extra = ["unspecified"] * (count - colours)
     if image.has_alpha:
         extra[-1] = "unassalpha"
+    layout = "contig" if is_interleaved else "separate"
     return {
         "photometric": "rgb" if colours == 3 else grey,
-        "planarconfig": None
-        if count == 1
-        else "contig"
-        if is_interleaved
-        else "separate",
+        "planarconfig": None if count == 1 else layout,
         "extrasamples": extra or None,
     }
 
@@ -175,7 +173,7 @@ def _write_pages(
     image: Image,
     data: Source,
     options: dict[str, Any],
-    advance: Callable[[Array], Array],
+    advance: _Advance,
 ) -> None:
     tile = image.storage.tile
     if tile and any(side % 16 for side in tile):
@@ -206,7 +204,7 @@ def _regions(shape: Shape, last: Shape) -> Iterator[Region]:
 
 
 def _tiles(data: Source, tile: Shape, samples: Shape) -> Iterator[Array]:
-    """In the order of the file, read many side by side at a time."""
+    """Yield the tiles in file order, reading a band of them at a time."""
     size = math.prod(tile + samples) * data.dtype.itemsize
     width = tile[1] * max(_MOST_HELD_BYTES // size, 1)
     ones = (1,) * (len(data.shape) - 2 - len(samples))
@@ -229,9 +227,7 @@ def _plane(image: Image, number: int) -> View:
 
 
 def _write_ome(
-    images: Sequence[Image],
-    drafts: Mapping[str, Path],
-    advance: Callable[[Array], Array],
+    images: Sequence[Image], drafts: Mapping[str, Path], advance: _Advance
 ) -> None:
     names = list(drafts)
     uuids = {name: uuid.uuid4().urn for name in names}
@@ -249,9 +245,8 @@ def _write_ome(
         for number, name in enumerate(names[at] for at in files):
             start = np.unravel_index(number, tuple(grid.values()))
             first = {f"First{k}": str(at) for k, at in zip(grid, start, strict=True)}
-            block = Element(
-                "TiffData", first, IFD=str(len(contents[name])), PlaneCount="1"
-            )
+            page = str(len(contents[name]))
+            block = Element("TiffData", first, IFD=page, PlaneCount="1")
             if len(names) > 1:
                 SubElement(block, "UUID", FileName=name).text = uuids[name]
             elif number == 0:
@@ -264,9 +259,8 @@ def _write_ome(
     root = ome_writing.document(images, locations)
     for name, draft in drafts.items():
         root.set("UUID", uuids[name])
-        with tifffile.TiffWriter(
-            draft, bigtiff=_is_big(images, name), ome=False
-        ) as file:
+        is_big = _is_big(images, name)
+        with tifffile.TiffWriter(draft, bigtiff=is_big, ome=False) as file:
             for at, (image, number) in enumerate(contents[name]):
                 options = _resolution(image) | {
                     "metadata": None,
@@ -283,8 +277,5 @@ def _colormap(image: Image, number: int) -> Array | None:
         grid = ome_writing.grid_of(image)
         place = np.unravel_index(number, tuple(grid.values()))[list(grid).index("C")]
         table = image.channels[place % len(image.channels)].lut
-    return (
-        None
-        if table is None
-        else tags.as_colormap(table, 256**image.data.dtype.itemsize)
-    )
+    entries = 256**image.data.dtype.itemsize
+    return None if table is None else tags.as_colormap(table, entries)

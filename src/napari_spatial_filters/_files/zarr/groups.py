@@ -19,7 +19,7 @@ class ImageGroup:
         self.root = root
         self.images: list[Node] = []
         self.groups: list[Node] = []
-        # Why, by path.
+        # The reason for each path that is skipped.
         self.left_out: dict[str, str] = {}
         if not self._visit(root):
             inside = ", ".join(child.path for child in root.children()[:5])
@@ -29,17 +29,16 @@ class ImageGroup:
             )
 
     def _visit(self, group: Node) -> bool:
-        """Whether there is an image in it."""
+        """Collect the images and groups under `group`. True if it has an image."""
         count, others = len(self.images), []
+        well_images = _listed(group, "well", "images")
         for child in group.children():
             try:
                 is_array, is_image = child.is_array, child.is_image
-            except ValueError:  # Reading it will say what is wrong.
+            except ValueError:  # Damaged metadata is reported when the image is read.
                 is_array, is_image = False, True
-            # A well's image that has lost its metadata must fail, not vanish.
-            if (is_image and not is_array) or child.location.name in _listed(
-                group, "well", "images"
-            ):
+            # Keep a listed image without metadata, so that it is reported as failed.
+            if (is_image and not is_array) or child.location.name in well_images:
                 self.images.append(child)
             elif child.path == XML_FOLDER:
                 self.groups.append(child)
@@ -49,7 +48,7 @@ class ImageGroup:
             return False
         self.groups.append(group)
         self.left_out |= dict.fromkeys(others, "not an OME-Zarr image")
-        for name in _listed(group, "well", "images") + _listed(group, "plate", "wells"):
+        for name in well_images + _listed(group, "plate", "wells"):
             if not (group / name).location.is_dir():
                 self.left_out[(group / name).path] = "missing from the plate"
         return True
@@ -71,9 +70,8 @@ class ImageGroup:
         recipe = (result / self.images[0].path).attributes.get(RECIPE_KEY)
         for group in self.groups:  # The root is last.
             own = {RECIPE_KEY: recipe} if group is self.root else {}
-            write_group(
-                target / group.path, self.root.zarr_format, group.attributes | own
-            )
+            attributes = group.attributes | own
+            write_group(target / group.path, self.root.zarr_format, attributes)
 
     def _copy_xml(self, result: Node) -> None:
         file = (self.root / XML_FOLDER).location / XML_NAME
@@ -83,19 +81,15 @@ class ImageGroup:
         from .reading import read_node
 
         root = ome_xml.parse(file.read_bytes())
-        paths = (self.root / XML_FOLDER).ome.get("series") or [
-            i.path for i in self.images
-        ]
+        filtered = [image.path for image in self.images]
+        paths = (self.root / XML_FOLDER).ome.get("series") or filtered
         for element, path in zip(root.findall("Image"), paths, strict=False):
-            if path in (image.path for image in self.images):
-                image = read_node(result / path)
+            if path in filtered:
+                image, pixels = read_node(result / path), ome_xml.pixels_of(element)
                 sizes = {letter: image.size(letter) for letter in "XYZCT"}
-                ome_writing.set_size(
-                    ome_xml.pixels_of(element), sizes, image.data.dtype
-                )
-        _write_if_new(
-            result.store / XML_FOLDER / XML_NAME, ome_writing.serialized(root).decode()
-        )
+                ome_writing.set_size(pixels, sizes, image.data.dtype)
+        text = ome_writing.serialized(root).decode()
+        _write_if_new(result.store / XML_FOLDER / XML_NAME, text)
 
 
 def _listed(group: Node, key: str, entries: str) -> list[str]:

@@ -20,19 +20,19 @@ def has_zarr_metadata(folder: Location) -> bool:
 
 @dataclass(frozen=True)
 class Node:
-    """Its metadata is read from the files: a plate has thousands of nodes."""
+    """A group or array. Reads its JSON directly, as a plate has thousands of nodes."""
 
     # The folder or zip file that was opened.
     store: Path
     location: Location
-    # From the node that was opened.
+    # Relative to the root of the store.
     path: str = ""
 
     @classmethod
     def open(cls, store: Path) -> "Node":
         top: Location = store if store.is_dir() else zipfile.Path(store)
         if not store.is_dir() and not has_zarr_metadata(top):
-            # Zipping a store by its name puts its folder inside.
+            # A zip file may hold the store's folder rather than its content.
             inside: list[Location] = list(top.iterdir())
             top = next(filter(has_zarr_metadata, inside), top)
         if not has_zarr_metadata(top):
@@ -70,7 +70,7 @@ class Node:
         return self.is_array or "multiscales" in self.ome
 
     def children(self) -> list["Node"]:
-        """Numbered ones in the order of their numbers."""
+        """Sorted so that numbers are in numeric order: 2 comes before 10."""
         names = [
             each.name
             for each in self.location.iterdir()
@@ -87,17 +87,14 @@ class Node:
         return zarr.open_array(store, path=self.location.at.strip("/"), mode="r")
 
 
-def files_in(folder: Location) -> Iterator[Location]:
-    for each in folder.iterdir():
-        yield from files_in(each) if each.is_dir() else [each]
-
-
 def file_sizes(folder: Location) -> Iterator[int]:
-    for file in files_in(folder):
-        if isinstance(file, Path):
-            yield file.stat().st_size
+    for each in folder.iterdir():
+        if each.is_dir():
+            yield from file_sizes(each)
+        elif isinstance(each, Path):
+            yield each.stat().st_size
         else:
-            yield file.root.getinfo(file.at).compress_size
+            yield each.root.getinfo(each.at).compress_size
 
 
 def copy_folder(folder: Location, target: Path) -> None:

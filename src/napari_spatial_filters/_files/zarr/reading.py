@@ -18,7 +18,7 @@ PLAIN, OME = "zarr", "OME-Zarr"
 ATTRIBUTES = "its other attributes"
 LABELS = "its label images"
 LABEL_COLOURS = "the colours and properties of its labels"
-# Ours, for what neither kind can say: that channels are the samples of a colour.
+# Our own attribute, since zarr has no way to mark channels as RGB samples.
 SAMPLES_KEY = "colour_samples"
 # A chunk that is not stored is blank, so a small store can hold a large image.
 _MOST_UNSTORED_BYTES = 64 * GB
@@ -28,10 +28,10 @@ _OME_KEYS = ("ome", "multiscales", "omero", "image-label")
 
 class Storage(NamedTuple):
     zarr_format: Literal[2, 3] = 3
-    # As the format's metadata has them. None for our own choice.
+    # The source's compressors, or None to use our default.
     compressors: Sequence[Any] | None = None
     is_sharded: bool = False
-    # OME-Zarr's, by the name of the axis.
+    # OME-Zarr's type of each axis, by the axis's name.
     axis_types: Mapping[str, str | None] = {}
     omero: Mapping[str, Any] = {}
 
@@ -41,14 +41,11 @@ def read(path: Path) -> list[Image]:
     if root.is_image:
         return [read_node(root)]
     group = ImageGroup(root)
-    images = [read_node(node) for node in group.images]
-    pairs = zip(images, group.images, strict=True)
-    images = [
-        replace(
-            image, name=node.path if "plate" in root.ome else image.name or node.path
-        )
-        for image, node in pairs
-    ]
+    images = []
+    for node in group.images:
+        image = read_node(node)
+        own_name = "" if "plate" in root.ome else image.name
+        images.append(replace(image, name=own_name or node.path))
     lost = [*group.left_out, "the metadata of its groups"]
     images[0] = images[0].noting(*(f"left out: {name}" for name in lost))
     return images
@@ -66,9 +63,8 @@ def read_node(node: Node) -> Image:
     samples = attributes.get(SAMPLES_KEY)
     if isinstance(samples, dict) and {*"CS"} & {*image.letters}:
         if "S" not in image.letters:
-            image = replace(
-                image.relabelled(image.letters.replace("C", "S")), channels=()
-            )
+            image = image.relabelled(image.letters.replace("C", "S"))
+            image = replace(image, channels=())
         image = replace(image, has_alpha=bool(samples.get("has_alpha")))
     known = (RECIPE_KEY, SAMPLES_KEY, *(_PLAIN_KEYS if node.is_array else _OME_KEYS))
     others = {k: v for k, v in attributes.items() if k not in known and k[:1] != "_"}
@@ -140,11 +136,7 @@ def _multiscale(node: Node) -> Image:
         extras=_extras(node),
     )
     used = {each["path"].split("/")[0] for each in datasets} | {"labels"}
-    lost = [
-        child.location.name
-        for child in node.children()
-        if child.location.name not in used
-    ]
+    lost = [c.location.name for c in node.children() if c.location.name not in used]
     lost += ["its further pyramids"] * bool(further)
     return image.noting(*(f"left out: {name}" for name in lost))
 
@@ -163,7 +155,7 @@ def _letters(axes: Sequence[Mapping[str, Any]]) -> str:
         by_name, kind = letter_of(axis["name"]), axis.get("type")
         if kind == "space":
             return by_name if by_name in "ZYX" else "Q"
-        # V stands for any other kind, which is never mixed.
+        # V marks an axis of any other type, which is never filtered along.
         other = "V" if by_name in ("QZYX" if kind else "") else by_name
         return {"time": "T", "channel": "C"}.get(kind or "", other)
 
@@ -179,10 +171,8 @@ def _placement(
             if "path" in change:
                 raise ValueError("its scale is kept in a separate array")
             factor = change.get("scale", 1)
-            scale, origin = (
-                scale * factor,
-                origin * factor + change.get("translation", 0),
-            )
+            scale = scale * factor
+            origin = origin * factor + change.get("translation", 0)
     return scale.tolist(), origin.tolist()
 
 

@@ -45,7 +45,7 @@ def conform(images: Sequence[Image], suffix: str) -> list[Image]:
         parts = [part for image in images for part in _as_ome(image)]
         if len(parts) == 1 or first.format == OME:
             return parts
-        # Few programs know a collection of images in version 0.5.
+        # Write OME-Zarr 0.4, because few programs read a collection in 0.5.
         return [replace(part, storage=Storage(zarr_format=2)) for part in parts]
     return [replace(first.stored_as(PLAIN, _PLAIN_HOLDS), format=PLAIN)]
 
@@ -68,7 +68,7 @@ def _as_ome(image: Image) -> list[Image]:
     image = image.stored_as(OME, _OME_HOLDS)
     image = samples_as_channels(_marking_samples(image))
     if image.format == OME:
-        # Its axes are allowed, or at least as its own software wants them.
+        # Keep an OME-Zarr's own axes, even unusual ones; only move space to the end.
         parts = [image.ordered("".join(k for k in image.letters if k in SPACE))]
     else:
         image = replace(image, axes=tuple(replace(a, name="") for a in image.axes))
@@ -117,14 +117,11 @@ def _create(
     image: Image, data: Source, path: Path, level: int
 ) -> tuple[Any, ArrayWriter]:
     data, storage = in_regular_chunks(data), image.storage
-    is_named = (
-        image.format == OME or image.names_axes or any(a.name for a in image.axes)
-    )
     target = create(
         path / str(level) if image.format == OME else path,
         data,
         storage.zarr_format,
-        names=[_name(axis) for axis in image.axes] if is_named else None,
+        names=_axis_names(image),
         chunks=image.preferred_chunks(),
         compressors=storage.compressors,
     )
@@ -135,8 +132,13 @@ def _name(axis: Axis) -> str:
     return axis.name or axis.letter.lower()
 
 
+def _axis_names(image: Image) -> list[str] | None:
+    has_names = image.names_axes or any(axis.name for axis in image.axes)
+    return list(map(_name, image.axes)) if has_names or image.format == OME else None
+
+
 def _write_collection(images: Sequence[Image], path: Path) -> None:
-    """The layout of bioformats2raw."""
+    """Write the groups and OME-XML around several images, as bioformats2raw does."""
     from ..tiff import ome_writing
 
     version = images[0].storage.zarr_format
@@ -172,8 +174,8 @@ def _write_metadata(image: Image, path: Path, array: Any) -> None:
 
 def _plain_attributes(image: Image) -> dict[str, Any]:
     attributes: dict[str, Any] = {}
-    if image.names_axes or any(axis.name for axis in image.axes):
-        attributes["_ARRAY_DIMENSIONS"] = [_name(axis) for axis in image.axes]
+    if (names := _axis_names(image)) is not None:
+        attributes["_ARRAY_DIMENSIONS"] = names
     if any(axis.step or axis.unit for axis in image.axes):
         attributes["scale"] = [axis.step or 1 for axis in image.axes]
         attributes["units"] = [axis.unit for axis in image.axes]
@@ -187,11 +189,8 @@ def _multiscale(image: Image) -> dict[str, Any]:
         usual = {"T": "time", "C": "channel"}.get(axis.letter, "space")
         given = image.storage.axis_types.get(axis.name)
         kind = usual if axis.letter in "TC" + SPACE else given
-        entry = {
-            "name": _name(axis),
-            "type": kind,
-            "unit": axis.has_known_unit and axis.unit,
-        }
+        unit = axis.unit if axis.has_known_unit else None
+        entry = {"name": _name(axis), "type": kind, "unit": unit}
         return {key: value for key, value in entry.items() if value}
 
     def dataset(level: int, factors: Shape) -> dict[str, Any]:
@@ -216,23 +215,19 @@ def _multiscale(image: Image) -> dict[str, Any]:
 
 
 def _omero(image: Image, array: Any) -> dict[str, Any]:
-    """Every channel must have a colour and a display range."""
+    """The `omero` metadata, which requires a colour and a range for every channel."""
     omero, count = dict(image.storage.omero), len(image.channels)
     earlier = omero.get("channels", [])
     entries = []
     for at, channel in enumerate(image.channels):
-        entry: dict[str, Any] = (
-            dict(earlier[at]) if len(earlier) == count else {"active": True}
-        )
+        entry = dict(earlier[at] if len(earlier) == count else {"active": True})
         usual = DEFAULT_COLOURS[at % len(DEFAULT_COLOURS)] if count > 1 else WHITE
         entry["color"] = bytes(channel.colour or usual).hex().upper()
         start, end = channel.limits or _sampled_range(image, array, at)
         window = (entry.get("window") or {}) if channel.limits else {}
-        low, high = (
-            (np.iinfo(array.dtype).min, np.iinfo(array.dtype).max)
-            if array.dtype.kind in "iu"
-            else (start, end)
-        )
+        low, high = start, end
+        if array.dtype.kind in "iu":
+            low, high = np.iinfo(array.dtype).min, np.iinfo(array.dtype).max
         whole = {"min": float(min(low, start)), "max": float(max(high, end))}
         entry["window"] = whole | window | {"start": float(start), "end": float(end)}
         entries.append(entry | ({"label": channel.name} if channel.name else {}))
@@ -240,7 +235,7 @@ def _omero(image: Image, array: Any) -> dict[str, Any]:
 
 
 def _sampled_range(image: Image, array: Any, channel: int) -> tuple[float, float]:
-    """Of the middle of one plane."""
+    """A display range, estimated from the centre of the channel's middle plane."""
 
     def part(letter: str, size: int) -> slice:
         side = min(size, _SAMPLED_SIDE if letter in "YX" else 1)
