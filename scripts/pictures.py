@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QApplication
 import napari_spatial_filters as sf
 from napari_spatial_filters import _samples as samples
 from napari_spatial_filters._engine.filter_input import MODES
+from napari_spatial_filters._filters.edges import ARROWS, COLOURS
 from napari_spatial_filters._layers.comparison import matched_sigma
-from napari_spatial_filters._layers.special.directions import ARROWS, COLOURS
 
 FOLDER = Path(__file__).parent.parent / "docs" / "pictures"
 PLUGIN = "napari-spatial-filters"

@@ -1,5 +1,8 @@
 """Fast, exact spatial filters for NumPy, dask and zarr arrays, and for napari."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from . import kernels
 from ._base.interrupt import Cancelled
 from ._base.progress import get_threads, set_threads, watch
@@ -23,10 +26,26 @@ from ._filters.outliers import outlier_pixels, remove_outliers
 from ._filters.point import gamma, rescale
 from ._filters.sharpening import difference_of_gaussians, unsharp_mask
 from ._filters.smoothing import gaussian, mean, median
-from ._layers.console import apply
-from ._layers.export import save
 from ._recipes.recipe import Recipe
 from ._version import __version__
+
+if _TYPE_CHECKING:
+    from ._layers.console import apply
+    from ._layers.export import save
+
+# These need napari, which takes seconds to import, so they come on first use.
+_FOR_LAYERS = {"apply": "console", "save": "export"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _FOR_LAYERS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f"._layers.{_FOR_LAYERS[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_FOR_LAYERS]
+
 
 __all__ = [
     "Cancelled",

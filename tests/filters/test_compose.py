@@ -20,13 +20,13 @@ DTYPES = ["u1", "i2", "f8"]
 
 
 def input_of(case):
-    is_lazy = case.storage != "numpy"
-    source = da.from_array(case.image, case.chunks) if is_lazy else case.image
-    return FilterInput.of(source, **case.options)
+    return FilterInput.of(case.image, **case.options)
 
 
 def result_of(plan, case):
-    (result,) = evaluate(replace(plan, tile_samples=case.tile_samples))
+    is_lazy = case.storage != "numpy"
+    source = da.from_array(case.image, case.chunks) if is_lazy else case.image
+    (result,) = evaluate(replace(plan, tile_samples=case.tile_samples).on(source))
     return result if case.storage == "numpy" else result.compute(scheduler="sync")
 
 
@@ -74,4 +74,6 @@ def test_a_combination_leaves_the_widest_border_uncomputed(rng, mode):
     inner = np.s_[2:-2, 2:-2]
     narrow, wide = (ndimage.uniform_filter(image, size) for size in (3, 5))
     expected[inner] = (narrow - wide)[inner]
-    assert_allclose(evaluate(plan)[0], expected[inner] if mode == "crop" else expected)
+    assert_allclose(
+        evaluate(plan.on(image))[0], expected[inner] if mode == "crop" else expected
+    )

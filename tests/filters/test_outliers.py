@@ -12,6 +12,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_spatial_filters as sf
+from napari_spatial_filters._engine.reductions import measure
 from napari_spatial_filters._filters.declaration import FILTERS
 
 SHAPE = 400, 400
@@ -114,7 +115,7 @@ def test_the_threshold_is_the_same_for_any_chunks_and_can_be_stored(rng):
     image[rng.random(image.shape) < 0.01] = np.nan
     options = {"channel_axis": 0, "nan_policy": "omit"}
     whole, chunked = (
-        FILTERS["remove_outliers"].plan(source, **options).measure()["threshold"]
+        measure(FILTERS["remove_outliers"].plan(source, **options))["threshold"]
         for source in (image, da.from_array(image, (1, 170, 333)))
     )
     assert whole == chunked

@@ -7,13 +7,29 @@ import tifffile
 import zarr
 from cases import random_image
 from file_checks import median
+from lazy_filters import CALLS, first
 from numpy.testing import assert_array_equal
 from readers import run
 
 import napari_spatial_filters as sf
 from napari_spatial_filters._cli.main import main
+from napari_spatial_filters._filters.declaration import FILTERS
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
+
+
+def check_statistics(image, persisted):
+    """Of every filter that has any, on chunks that only the workers have."""
+    calls = [(n, o) for n, o in CALLS if FILTERS[n].plan(image, **o).statistics]
+    assert len(calls) >= 11
+    for source in persisted, persisted.rechunk((3, 90, 30)):
+        for name, options in calls:
+            lazy, whole = (getattr(sf, name)(x, **options) for x in (source, image))
+            assert_array_equal(first(lazy).compute(), first(whole), name)
+    # Nothing but the graph then keeps the chunks that the statistic needs.
+    x = (persisted + 1).persist()
+    x = sf.rescale(x)[:2].persist()
+    assert_array_equal(x.compute(), sf.rescale(image + 1)[:2])
 
 
 def test_a_cluster_reads_and_writes_the_files_itself(rng):
@@ -50,7 +66,7 @@ def test_on_a_cluster_of_two_processes(tmp_path, rng):
         distributed.Client(cluster) as client,
     ):
         persisted = client.persist(da.from_array(image, (2, 40, 40)))
-        assert_array_equal(sf.sobel(persisted).magnitude, sf.sobel(image).magnitude)
+        check_statistics(image, persisted)
         assert sf.estimate_noise(persisted) == sf.estimate_noise(image)
         for name in "out.zarr", "out.npy":
             files = [str(tmp_path / "in.zarr"), "-o", str(tmp_path / name)]

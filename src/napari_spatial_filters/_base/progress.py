@@ -1,9 +1,8 @@
 """Threads, progress and cancelling."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, Protocol, TypeVar
@@ -11,6 +10,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from . import checks
+from .cores import usable_cores
 from .interrupt import cancel_checks, checkpoint
 
 T = TypeVar("T")
@@ -32,7 +32,8 @@ def set_threads(count: int | None) -> None:
     Parameters
     ----------
     count : int or None
-        None uses every core that this process may run on, up to 8.
+        None uses every core that this process may run on, up to 8. A container's CPU
+        quota, OMP_NUM_THREADS and SLURM_CPUS_PER_TASK limit that.
     """
     global _threads
     _threads = None if count is None else checks.check_int("count", count, 1)
@@ -40,10 +41,8 @@ def set_threads(count: int | None) -> None:
 
 def get_threads() -> int:
     """Return the number of threads that a filter called now would use."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     # More would mostly queue for the GIL between NumPy calls.
-    return _local_threads.get() or _threads or min(cores, 8)
+    return _local_threads.get() or _threads or min(usable_cores(), 8)
 
 
 @contextmanager
@@ -109,6 +108,11 @@ def subtask(index: int, count: int, length: int = 1) -> Iterator[None]:
         yield
 
 
+def unreported() -> AbstractContextManager[None]:
+    """Leave the work inside out of the progress, which counts what is filtered."""
+    return _setting(_report, None)
+
+
 def map_with_progress(work: Callable[[T], Any], items: Sequence[T]) -> list[Any]:
     """`work` on each item in turn, as equal parts of the progress."""
     results = []
@@ -122,12 +126,12 @@ def for_each(items: Sequence[T], work: Callable[[T], object]) -> None:
     """Share the items between this thread and helpers that end with the call."""
     queue, failures, finished = iter(items), list[BaseException](), list[None]()
     threads = get_threads()
-    inner = max(1, threads // max(len(items), 1))  # For work that nests.
+    inner = max(1, threads // max(len(items), 1))  # The threads of a nested call.
     stops = (*cancel_checks.get(), lambda: bool(failures))
     outer = copy_context()
 
     def drain(reports: bool) -> None:
-        """Runs in a context of its own."""
+        """Work through the queue. Each thread calls this in a copied context."""
         cancel_checks.set(stops)
         _report.set(None)
         _local_threads.set(inner)

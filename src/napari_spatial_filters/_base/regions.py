@@ -1,6 +1,7 @@
 """Boxes within an array."""
 
 import itertools
+import operator
 from collections.abc import Iterable, Iterator, Sequence
 
 from .types import Shape
@@ -33,6 +34,14 @@ def intersection(region: Region, other: Region) -> Region:
     )
 
 
+def hull(regions: Iterable[Region]) -> Region:
+    """The smallest box around all of them."""
+    return tuple(
+        slice(min(part.start for part in parts), max(part.stop for part in parts))
+        for parts in zip(*regions, strict=True)
+    )
+
+
 def expanded(region: Region, depth: Shape) -> Region:
     return tuple(
         slice(part.start - halo, part.stop + halo)
@@ -58,6 +67,14 @@ def split(region: Region, shape: Shape) -> Iterator[Region]:
         for part, n in zip(region, shape, strict=True)
     ]
     return itertools.product(*cuts)
+
+
+def chunks_in(region: Region, chunk: Shape) -> Iterator[tuple[Shape, Region]]:
+    """The index and whole box of each chunk of a regular grid that `region` touches."""
+    sides = zip(region, chunk, strict=True)
+    spans = (range(part.start // n, -(-part.stop // n)) for part, n in sides)
+    for index in itertools.product(*spans):
+        yield index, shifted(full_slices(chunk), map(operator.mul, index, chunk))
 
 
 def region_at(edges: Sequence[Sequence[int]], index: Shape) -> Region:

@@ -3,6 +3,7 @@
 import itertools
 import math
 import sys
+import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,10 @@ class View:
 
     def __getitem__(self, region: Region) -> Array:
         return self.get(region)
+
+    def __dask_tokenize__(self) -> str:
+        """Nothing says what `get` reads, so a view equals only itself."""
+        return vars(self).setdefault("token", uuid.uuid4().hex)
 
 
 def placeholder_array(shape: Shape, dtype: DType) -> View:
@@ -122,7 +127,7 @@ def read(source: Source, region: Region) -> Array:
 
 
 def check_chunk(chunk: Any, dtype: DType, shape: Shape) -> Array:
-    """A lazy array takes its type and shape on trust, as from a folder's first file."""
+    """Raise unless a chunk is as declared. Readers go by a folder's first file."""
     values = np.asarray(chunk)
     if values.shape != shape:
         raise ValueError(
@@ -140,6 +145,27 @@ def check_chunk(chunk: Any, dtype: DType, shape: Shape) -> Array:
     return converted
 
 
+def checked(source: Source) -> Source:
+    """A dask array whose chunks go through `check_chunk`. Any other stays as it is.
+
+    Joining or storing chunks would pad or convert them in silence, so this comes first.
+    """
+    if not is_dask(source):
+        return source
+    from dask.array.blockwise import blockwise
+    from dask.layers import ArrayChunkShapeDep
+
+    axes, meta = tuple(range(source.ndim)), np.empty((0,) * source.ndim, source.dtype)
+    shapes = ArrayChunkShapeDep(source.chunks)
+    arguments = source, axes, source.dtype, None, shapes, axes
+    return blockwise(check_chunk, axes, *arguments, meta=meta, align_arrays=False)
+
+
+def rechunked(array: Any, chunks: Any) -> Any:
+    is_same = array.rechunk(chunks).chunks == array.chunks
+    return array if is_same else checked(array).rechunk(chunks)
+
+
 def read_into(out: Array, source: Source, region: Region) -> None:
     if isinstance(source, Mosaic):
         source.copy(region, out)
@@ -149,9 +175,7 @@ def read_into(out: Array, source: Source, region: Region) -> None:
 
 def _compute(array: Any) -> Array:
     """Compute a small dask array, possibly from inside a task."""
-    if array.npartitions > 1:  # Joining chunks would convert them to the first's type.
-        meta = np.empty((0,) * array.ndim, array.dtype)
-        array = array.map_blocks(_check_type, array.dtype, meta=meta)
+    array = checked(array) if array.npartitions > 1 else array
     distributed = sys.modules.get("distributed")
     if distributed is None or not distributed.futures_of(_needed_tasks(array)):
         return np.asarray(array.compute(scheduler="synchronous", callbacks=()))
@@ -163,18 +187,16 @@ def _compute(array: Any) -> Array:
         return np.asarray(client.compute(array).result())
 
 
-def _check_type(chunk: Any, dtype: DType) -> Array:
-    return check_chunk(chunk, dtype, chunk.shape)
-
-
 def _needed_tasks(array: Any) -> list[Any]:
-    """A slice keeps the graph of the whole array, which can be slow to go through."""
+    """Only the tasks that a slice needs: the whole array's graph can be huge."""
     keys = set(itertools.product([array.name], *map(range, array.numblocks)))
     return list(array.dask.cull(keys).values())
 
 
 def as_view(source: Source) -> View:
     """Any array that can be sliced, to be read only where needed."""
+    if _is_instance(source, "tensorstore", "TensorStore"):
+        source = source.translate_to[0]  # A slice of one keeps the whole's indices.
     # TensorStore and PyTorch have types of their own.
     dtype = getattr(source.dtype, "numpy_dtype", source.dtype)
     is_torch = type(dtype).__module__ == "torch"
@@ -192,7 +214,7 @@ def without_reading(array: Any) -> Source:
     if _is_instance(array, "xarray", "DataArray"):
         array = array.variable
     if _is_instance(array, "xarray", "Variable"):
-        # `data` loads one that is neither.
+        # `data` would load a variable that is neither dask nor in memory.
         is_loaded = getattr(array, "_in_memory", False)
         array = array.data if array.chunks or is_loaded else array
     return array if isinstance(array, np.ndarray) or is_dask(array) else as_view(array)
@@ -204,7 +226,7 @@ def reduce_axis(
     """`reduce(source, axis)`, put off until a region of it is read."""
     if is_dask(source):
         meta = np.empty((0,) * (source.ndim - 1), dtype)
-        joined = source.rechunk({axis: -1})
+        joined = rechunked(source, {axis: -1})
         return joined.map_blocks(reduce, axis, drop_axis=axis, meta=meta)
 
     def get(region: Region) -> Array:

@@ -36,7 +36,6 @@ _UNITS = {
     "hour": _Unit("h", "time", 3600),
     "day": _Unit("d", "time", 86400),
 }
-BASE_UNITS: dict[Dimension, str] = {"length": "micrometer", "time": "second"}
 
 
 def _normalized(text: str) -> str:
@@ -52,12 +51,16 @@ _SPELLINGS = {
     "sec": "second",
 }
 _NO_UNIT = ("", "pixel", "pixels", "px", "frame", "dimensionless", "reference frame")
+# What pint may be asked about: whole words, and symbols that leave no doubt. It would
+# take "A" for years and "au" for the distance to the sun, and evaluate an expression.
+_UNAMBIGUOUS = re.compile(r"[^\W\d]{4,32}|(da|[yzafpnμumcdhkMGTPEZY])[ms]|ft|yd|mi|hr")
 
 
-def parse(text: object) -> tuple[str | None, float]:
+def parse(text: object, wanted: Dimension | None = None) -> tuple[str | None, float]:
     """A unit's name, and the factor that converts values to it.
 
-    Text that is no length or time stays as it is.
+    Text that is not understood stays as it is, and so does a unit that would have to be
+    converted but is not of the `wanted` dimension.
     """
     # ImageJ escapes Å as \u00C5, which other programs pass on, with or without the \.
     plain = re.sub(
@@ -66,15 +69,19 @@ def parse(text: object) -> tuple[str | None, float]:
     spelling = _normalized(plain)
     if spelling.lower() in _NO_UNIT:
         return None, 1
-    if spelling in _SPELLINGS:
-        return _SPELLINGS[spelling], 1
-    return _ask_pint(spelling) or _ask_pint(spelling.lower()) or (plain, 1)
+    name, factor = _look_up(spelling) or _look_up(spelling.lower()) or (plain, 1)
+    return (
+        (name, factor)
+        if factor == 1 or wanted in (None, dimension(name))
+        else (plain, 1)
+    )
 
 
 @cache
-def _ask_pint(spelling: str) -> tuple[str, float] | None:
-    # pint would evaluate an expression, such as a tower of powers.
-    if not re.fullmatch(r"[^\W\d]{1,32}", spelling):
+def _look_up(spelling: str) -> tuple[str, float] | None:
+    if spelling in _SPELLINGS:
+        return _SPELLINGS[spelling], 1
+    if not _UNAMBIGUOUS.fullmatch(spelling):
         return None
     import pint
 
@@ -84,22 +91,26 @@ def _ask_pint(spelling: str) -> tuple[str, float] | None:
         return None
     if (name := f"{one.units:D}") in _SPELLINGS:
         return _SPELLINGS[name], 1
-    for base in BASE_UNITS.values():
+    for base in "micrometer", "second":
         if one.is_compatible_with(base):
             return base, float(one.m_as(base))
     return None
 
 
-def dimension(name: str | None) -> Dimension | None:
-    return _UNITS[name].dimension if name in _UNITS else None
+def dimension(unit: str | None) -> Dimension | None:
+    found = _look_up(_normalized(unit or ""))
+    return _UNITS[found[0]].dimension if found else None
 
 
 def symbol(name: str) -> str:
     return _UNITS[name].symbol if name in _UNITS else name
 
 
-def ratio(name: str | None, to: str | None) -> float:
-    """How many of `to` make one `name`; 1 unless both measure the same thing."""
-    if name in _UNITS and to in _UNITS and dimension(name) == dimension(to):
-        return _UNITS[name].size / _UNITS[to].size
-    return 1
+def ratio(unit: str | None, to: str | None) -> float | None:
+    """How many of `to` make one `unit`; None unless both measure the same thing."""
+    (name, factor), (other, other_factor) = parse(unit), parse(to)
+    if name == other:
+        return factor / other_factor
+    if name in _UNITS and other in _UNITS and dimension(name) == dimension(other):
+        return factor * _UNITS[name].size / (other_factor * _UNITS[other].size)
+    return None

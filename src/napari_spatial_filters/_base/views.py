@@ -8,15 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .regions import (
-    Region,
-    full_slices,
-    region_shape,
-    relative,
-    replace_slice,
-    split,
-)
-from .sources import Source, View, check_chunk, chunk_shape, is_dask, read
+from .regions import Region, full_slices, region_shape, relative, replace_slice, split
+from .sources import Source, View, chunk_shape, is_dask, read
 from .types import Array, DType, Shape
 
 PIECE_BYTES = 1 << 25
@@ -159,15 +152,3 @@ def in_file_order(source: Source) -> Iterator[Array]:
         room //= max(size, 1)
     for region in split(full_slices(source.shape), tuple(reversed(shape))):
         yield read(source, region)
-
-
-def type_checked(source: Source) -> Source:
-    """dask takes a chunk's type on trust, and joining or casting chunks would wrap."""
-    if not is_dask(source):
-        return source
-    meta = np.empty((0,) * source.ndim, source.dtype)
-    return source.map_blocks(_check_type, source.dtype, meta=meta)
-
-
-def _check_type(chunk: Any, dtype: DType) -> Array:
-    return check_chunk(chunk, dtype, np.shape(chunk))

@@ -1,85 +1,128 @@
-"""Reads plainly stored zarr arrays from their files, on the caller's threads.
+"""Reads and writes the chunk files of plainly stored zarr arrays.
 
 zarr passes every chunk through one event loop and a thread pool of its own, which
-costs more than decoding it and competes with dask. Anything unusual is left to zarr.
+costs more than the codec and competes with dask. Anything unusual is left to zarr.
 """
 
-import itertools
-import zlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .progress import for_each, watch
-from .regions import Region, intersection, region_shape, relative
+from .progress import for_each, unreported
+from .regions import (
+    Region,
+    chunks_in,
+    full_slices,
+    intersection,
+    region_shape,
+    relative,
+)
 from .types import Array, DType, Shape
 
-# Their streams say all that it takes to decode them.
-_PLAIN_COMPRESSORS = {"blosc", "gzip", "zlib", "zstd"}
+# Others are lossy, or depend on the shape of the chunks.
+_CODECS = "blosc", "zstd", "gzip", "zlib", "lz4", "lzma", "bz2"
+_SHUFFLES = {"noshuffle": 0, "shuffle": 1, "bitshuffle": 2}
+
+
+def plain_codecs(compressors: Sequence[Any]) -> list[Any] | None:
+    """numcodecs' own for the compressors of either format, or None if one has none."""
+    from numcodecs import get_codec
+
+    codecs = []
+    for compressor in compressors:
+        if hasattr(compressor, "codec_id"):
+            config = compressor.get_config()
+        else:
+            entry = compressor.to_dict()
+            config = {"id": entry["name"], **entry.get("configuration", {})}
+            if config.pop("typesize", None):
+                config["shuffle"] = _SHUFFLES[config["shuffle"]]
+        if config["id"] not in _CODECS:
+            return None
+        codecs.append(get_codec(config))
+    return codecs
+
+
+@dataclass(frozen=True)
+class ChunkFiles:
+    array: Any
+    folder: Path
+    # With the byte order of the files.
+    dtype: DType
+    codecs: Sequence[Any]
+
+    @classmethod
+    def of(cls, array: Any) -> "ChunkFiles | None":
+        """None unless each chunk is a local file in C order."""
+        from zarr.storage import LocalStore
+
+        if type(array.store) is not LocalStore or array.filters:
+            return None
+        metadata, dtype = array.metadata.to_dict(), array.dtype
+        if metadata["zarr_format"] == 2:
+            is_plain = metadata["order"] == "C"
+        else:
+            serializer = metadata["codecs"][0]
+            endian = serializer.get("configuration", {}).get("endian", "little")
+            is_regular = metadata["chunk_grid"]["name"] == "regular"
+            dtype = dtype.newbyteorder(endian)
+            is_plain = is_regular and serializer["name"] == "bytes"
+        if not is_plain or (codecs := plain_codecs(array.compressors)) is None:
+            return None
+        return cls(array, array.store.root / array.path, dtype, codecs)
+
+    def _file(self, index: Shape) -> Path:
+        return self.folder / self.array.metadata.encode_chunk_key(index)
+
+    def read(self, index: Shape) -> Array:
+        data = (file := self._file(index)).read_bytes()
+        try:
+            for codec in reversed(self.codecs):
+                # Blosc trusts the length in its header, and would read beyond the data.
+                length = max(16, int.from_bytes(data[12:16], "little"))
+                if codec.codec_id == "blosc" and len(data) < length:
+                    raise EOFError("it is cut short")
+                data = codec.decode(data)
+            return np.frombuffer(data, self.dtype).reshape(self.array.chunks)
+        except Exception as error:  # Codecs raise all kinds.
+            raise ValueError(f"the chunk {file} is damaged: {error}") from error
+
+    def write(self, values: Array, region: Region) -> None:
+        """`region` starts and ends where chunks do."""
+        # A worker with another disk would otherwise leave a result of zeros.
+        if not self.folder.is_dir():
+            raise FileNotFoundError(
+                f"{self.folder} is not there to write to; "
+                "workers must see the output folder under the same path"
+            )
+        for index, place in chunks_in(region, self.array.chunks):
+            part = values[relative(intersection(place, region), region)]
+            # A chunk at the edge is stored at full size.
+            make = np.empty if part.shape == self.array.chunks else np.zeros
+            data: Any = make(self.array.chunks, self.dtype)
+            data[full_slices(part.shape)] = part
+            for codec in self.codecs:
+                data = codec.encode(data)
+            (file := self._file(index)).parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(data)
 
 
 def read_zarr(array: Any, region: Region) -> Array:
-    encoding = _plain_encoding(array)
-    if encoding is None:
+    if (files := ChunkFiles.of(array)) is None:
         return np.asarray(array[region])
-    dtype, compressors = encoding
-    folder, chunk = array.store.root / array.path, array.chunks
     out = np.empty(region_shape(region), array.dtype)
 
-    def load(index: Shape) -> None:
-        sides = zip(index, chunk, strict=True)
-        place = tuple(slice(at * n, (at + 1) * n) for at, n in sides)
-        wanted = intersection(place, region)
-        file = folder / array.metadata.encode_chunk_key(index)
+    def load(chunk: tuple[Shape, Region]) -> None:
+        (index, place), wanted = chunk, intersection(chunk[1], region)
         try:
-            values = _decoded(file, compressors, dtype, chunk)[relative(wanted, place)]
+            values = files.read(index)[relative(wanted, place)]
         except FileNotFoundError:
             values = array[wanted]  # The fill value.
         out[relative(wanted, region)] = values
 
-    sides = zip(region, chunk, strict=True)
-    spans = (range(part.start // n, -(-part.stop // n)) for part, n in sides)
-    with watch(progress=lambda _: None):  # Progress counts what is filtered.
-        for_each(list(itertools.product(*spans)), load)
+    with unreported():
+        for_each(list(chunks_in(region, array.chunks)), load)
     return out
-
-
-def _decoded(file: Path, codecs: Sequence[Any], dtype: DType, shape: Shape) -> Array:
-    data = file.read_bytes()
-    try:
-        for codec in reversed(codecs):
-            # Blosc trusts the length in its header, and would return what lies beyond.
-            is_blosc = codec.codec_id == "blosc"
-            if is_blosc and len(data) < max(16, int.from_bytes(data[12:16], "little")):
-                raise EOFError("it is cut short")
-            data = codec.decode(data)
-        return np.frombuffer(data, dtype).reshape(shape)
-    except (EOFError, OSError, RuntimeError, ValueError, zlib.error) as error:
-        raise ValueError(f"the chunk {file} is damaged: {error}") from error
-
-
-def _plain_encoding(array: Any) -> tuple[DType, Sequence[Any]] | None:
-    """The stored type and compressors, if each chunk is a local file in C order."""
-    from numcodecs import get_codec
-    from zarr.storage import LocalStore
-
-    if type(array.store) is not LocalStore or array.filters:
-        return None
-    metadata = array.metadata.to_dict()
-    if metadata["zarr_format"] == 2:
-        dtype, names = array.dtype, [codec.codec_id for codec in array.compressors]
-        is_plain = metadata["order"] == "C"
-    else:
-        serializer, *compressors = metadata["codecs"]
-        endian = serializer.get("configuration", {}).get("endian", "little")
-        dtype, names = (
-            array.dtype.newbyteorder(endian),
-            [c["name"] for c in compressors],
-        )
-        is_regular = metadata["chunk_grid"]["name"] == "regular"
-        is_plain = is_regular and serializer["name"] == "bytes"
-    if not (is_plain and set(names) <= _PLAIN_COMPRESSORS):
-        return None
-    return dtype, [get_codec({"id": name}) for name in names]

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .._base.axes import axes_of
 from .._files import formats
-from .._files.image import Image, axes_of
-from .._filters.edges import direction_labels, sobel
+from .._files.image import Image
+from .._filters.edges import COLOURS, direction_labels, sobel
 from .._filters.noise.denoise import denoise
 from .._filters.smoothing import median
-from .._layers.special.directions import COLOURS
 from .._samples import salt_and_pepper
 
 _PLUGIN = "napari-spatial-filters"

@@ -8,7 +8,8 @@ from typing import Any
 
 from .. import kernels
 from .._files.kernel_text import parse_kernel, read_kernel
-from .._filters.declaration import FILTERS, Filter, Option
+from .._filters.declaration import FILTERS, Filter
+from .._filters.options import Option
 
 _LISTS = {"size": int, "axes": int, "sigma": float, "spacing": float, "pair": float}
 _SINGLES = {"number": float, "radius": float, "integer": int}

@@ -60,11 +60,10 @@ def _parser() -> argparse.ArgumentParser:
             name, aliases=aliases, help=text, description=text
         )
         if declared.outputs:
-            command.epilog = (
-                "Further results go beside the output, with their name added, "
-                "as in out_direction.tif. Directions are labels: 0 for none, and "
-                "1 to 8 for 45° to 360°."
-            )
+            texts = ["Further results go beside the output, with their name added."]
+            for each in declared.as_labels.values():
+                texts += FILTERS[each.filter_name].doc.partition("Parameters")[:1]
+            command.epilog = " ".join(texts)
         _add_file_arguments(command, "a file for one input, or a folder")
         add_flags(command, declared)
 

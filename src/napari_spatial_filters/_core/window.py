@@ -53,10 +53,11 @@ class Window:
         """
         offsets = np.ogrid[tuple(slice(-(n // 2), n // 2 + 1) for n in shape)]
         radii = [max(n // 2, 1) for n in shape]
-        distance = sum((at / r) ** 2 for at, r in zip(offsets, radii, strict=True))
+        first, *others = ((at / r) ** 2 for at, r in zip(offsets, radii, strict=True))
         # The slack keeps points such as (5, 12) on a circle of radius 13.
         limit = 1 + imagej / max(radii) ** 2 + 1e-15
-        return Window.of(np.asarray(distance <= limit))
+        # Comparing makes no array of floats as large as the window.
+        return Window.of(np.asarray(first <= limit - sum(others)))
 
     @property
     def ndim(self) -> int:

@@ -1,5 +1,6 @@
 """Holds BLAS at one thread while filters run, since they bring their own threads."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -35,6 +36,26 @@ def _set_threads(library: Any, count: int) -> None:
     release(force=True)
 
 
+def _restore() -> None:
+    for library, count in _settings:
+        _set_threads(library, count)
+
+
+def _after_fork() -> None:
+    """The threads that were filtering do not exist in the child."""
+    global _users
+    if _users:
+        _users = 0
+        _restore()
+    _lock.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_after_fork
+    )
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """The first thread in sets the process's limit, and the last out restores it."""
@@ -54,6 +75,6 @@ def serial_blas() -> Iterator[None]:
             yield
         finally:
             with _lock:
-                _users -= 1
-                for library, count in () if _users else _settings:
-                    _set_threads(library, count)
+                _users = max(_users - 1, 0)  # It is 0 in a child that we forked.
+                if not _users:
+                    _restore()

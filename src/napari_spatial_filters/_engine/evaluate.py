@@ -10,6 +10,7 @@ from .._base.regions import Region, shifted
 from .._base.sources import Source, View, chunk_shape, is_lazy, reduce_axis
 from .._base.types import Array, Shape
 from .plan import Plan
+from .reductions import measure
 from .runner import compute
 
 
@@ -23,7 +24,7 @@ def evaluate(
         return _finished(plan, dask_outputs(plan, chunk))
     stages = 2 if plan.statistics else 1
     with subtask(0, stages):
-        plan = plan.with_statistics(plan.measure())
+        plan = plan.with_statistics(measure(plan))
     with subtask(stages - 1, stages):
         return evaluate_region(plan, plan.result_region)
 

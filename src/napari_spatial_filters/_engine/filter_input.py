@@ -3,16 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Literal, TypedDict, get_args
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .._base import checks
-from .._base.regions import Region, replace_slice
-from .._base.sources import Source, as_source
-from .._base.types import FLOAT32, FLOAT64, DType, Shape, limits
+from .._base.cached import cached_property
+from .._base.regions import Region, region_shape, replace_slice
+from .._base.sources import as_source
+from .._base.types import FLOAT32, FLOAT64, Array, DType, Shape, limits
 
 Mode = Literal[
     "reflect", "mirror", "nearest", "wrap", "constant", "shrink", "keep", "fill", "crop"
@@ -33,9 +33,13 @@ class CommonOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False)
 class FilterInput:
-    """An image, the axes to filter and the rules for borders and missing samples."""
+    """An image's shape and type, the axes to filter, and the rules for its borders.
 
-    source: Source
+    It has no pixels, so that a filter's functions cannot carry the image into a task.
+    """
+
+    shape: Shape
+    dtype: DType
     axes: Shape
     channel_axis: int | None = None
     has_alpha: bool = False
@@ -44,6 +48,8 @@ class FilterInput:
     omit_nan: bool = False
     omit_transparent: bool = False
     requested_dtype: DType | None = None
+    # The source's colour axis, if the filter reads its luminance. `shape` lacks it.
+    luminance_axis: int | None = None
 
     @classmethod
     def of(
@@ -69,7 +75,8 @@ class FilterInput:
         elif alpha:
             raise ValueError("alpha=True needs a channel_axis, got None")
         return cls(
-            source,
+            tuple(source.shape),
+            np.dtype(source.dtype).newbyteorder("="),
             _filtered_axes(axes, per_axis, channel_axis, source.shape),
             channel_axis,
             bool(alpha),
@@ -92,10 +99,6 @@ class FilterInput:
             "nan_policy": "omit" if self.omit_nan else "propagate",
         }
 
-    @cached_property
-    def shape(self) -> Shape:
-        return tuple(self.source.shape)
-
     @property
     def ndim(self) -> int:
         """The number of filtered axes."""
@@ -107,6 +110,10 @@ class FilterInput:
         axis = self.channel_axis
         return 1 if axis is None else self.shape[axis] - self.has_alpha
 
+    @property
+    def channel_axes(self) -> Shape:
+        return () if self.channel_axis is None else (self.channel_axis,)
+
     def alpha_region(self, region: Region) -> Region:
         assert self.channel_axis is not None
         alpha = slice(self.colour_count, self.colour_count + 1)
@@ -117,10 +124,6 @@ class FilterInput:
         """The source's axes in the order that blocks have them."""
         others = (axis for axis in range(len(self.shape)) if axis not in self.axes)
         return (*others, *self.axes)
-
-    @cached_property
-    def dtype(self) -> DType:
-        return np.dtype(self.source.dtype).newbyteorder("=")
 
     @cached_property
     def padded_dtype(self) -> DType:
@@ -157,6 +160,35 @@ class FilterInput:
                 "ask for dtype='float32'"
             )
         return dtype
+
+    def planes_along(self, region: Region, axis: int | None) -> Array:
+        """Where each plane of a tile's block lies along an unfiltered axis, or 0."""
+        others = self.block_axes[: -self.ndim]
+        shape = [region_shape(region)[other] for other in others]
+        if axis is None:
+            return np.zeros(math.prod(shape), np.intp)
+        return np.indices(shape)[others.index(axis)].reshape(-1) + region[axis].start
+
+    def in_luminance(self, name: str) -> "FilterInput":
+        """For a filter that reduces colour to grey first."""
+        if (axis := self.channel_axis) is None:
+            return self
+        count = self.shape[axis]
+        if count not in (1 + self.has_alpha, 3 + self.has_alpha, 4):
+            raise ValueError(
+                f"channel_axis must hold grey, RGB or RGBA for {name}, got {count} "
+                "channels; leave it out to filter each channel on its own"
+            )
+        return replace(
+            self,
+            shape=self.shape[:axis] + self.shape[axis + 1 :],
+            dtype=FLOAT64,
+            axes=tuple(other - (other > axis) for other in self.axes),
+            channel_axis=None,
+            has_alpha=False,
+            omit_transparent=False,
+            luminance_axis=axis,
+        )
 
     def require_all_samples(self, reason: str) -> "FilterInput":
         """For weights that cannot be renormalised over fewer samples.

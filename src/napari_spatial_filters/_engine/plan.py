@@ -1,10 +1,13 @@
 """A plan: one filter bound to one image, ready to compute any part of its result."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
+from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
+from .._base.cached import cached_property
 from .._base.checks import format_shape
 from .._base.regions import Region, full_slices, intersection, region_shape
 from .._base.sources import Source
@@ -18,8 +21,10 @@ TILE_BYTES = 5 << 20
 
 # Samples needed before and after a pixel, per filtered axis.
 Halo = tuple[tuple[int, int], ...]
-# Measures something over the given regions of the source.
-Statistic = Callable[[Sequence[Region]], Any]
+# From the regions of the source to measure, to the reduction that measures them.
+Statistic = Callable[[Sequence[Region]], "Reduction"]
+# The working memory that a window may take, however small the image is.
+_MOST_HALO_BYTES = 500 * 10**6
 
 
 def halo_of(window: Shape) -> Halo:
@@ -40,10 +45,9 @@ class Block(NamedTuple):
 class Output:
     dtype: DType
     name: str = ""
-    # "same" is in the image's units and "own" in others. The rest are categories:
-    # a "mask" marks a pixel if any of its colours is marked, and "sectors" are
-    # directions that have been turned into labels.
-    role: Literal["same", "own", "mask", "direction", "sectors"] = "same"
+    # "same" is in the image's units and "own" in others. A "mask" marks a pixel if any
+    # of its colours is marked, and "classes" are numbers that stand for categories.
+    role: Literal["same", "own", "mask", "classes"] = "same"
     # The value of a pixel that was not computed, where the image's own would mislead.
     blank: float | None = None
     # The values that the result spans, where that is known beforehand.
@@ -52,6 +56,8 @@ class Output:
     in_range: bool = False
     # A mask stays one per channel, since the channels are not colours.
     keeps_channels: bool = False
+    # Its special look in the viewer, by a name in `_layers/special`.
+    style: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +75,15 @@ class Plan:
     block_dtype: DType | None = None
     # A function if it is slow to find out: widgets make plans just to check options.
     tile_samples: int | Callable[[], int] = 1 << 17
+    # About the working memory that `func` needs for each sample of a block.
+    sample_bytes: int = 16
     uses_blas: bool = False
     # Keyed by the filter's option that can stand in for the statistic.
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
+    # The image that the first stage reads. `on` sets it.
+    source: Source = None
+    # Equal for plans that give equal results, so that dask can share their work.
+    identity: Any = None
     # True where the source is to be filtered.
     mask: Source | None = None
     # The plan whose result this one filters. `input` then describes that result.
@@ -90,19 +102,11 @@ class Plan:
                 f"under a {window} window"
             )
 
-    @property
-    def source(self) -> Source:
-        """The image that the first stage reads."""
-        return self.previous.source if self.previous else self.input.source
-
-    def with_source(self, source: Source) -> "Plan":
-        """The same plan on another array of the same shape and type."""
-        if self.previous:
-            return replace(self, previous=self.previous.with_source(source))
-        operands = tuple(each.with_source(source) for each in self.operands)
-        return replace(
-            self, input=replace(self.input, source=source), operands=operands
-        )
+    def on(self, source: Source) -> "Plan":
+        """The plan on an array that fits it."""
+        previous = self.previous and self.previous.on(source)
+        operands = tuple(each.on(source) for each in self.operands)
+        return replace(self, source=source, previous=previous, operands=operands)
 
     @cached_property
     def block_depth(self) -> Shape:
@@ -153,17 +157,57 @@ class Plan:
         """Per sample, over all outputs."""
         return sum(output.dtype.itemsize for output in self.outputs)
 
-    def measure(self, regions: Sequence[Region] | None = None) -> dict[str, Any]:
-        """The statistics over `regions` of the source, or over all of it."""
-        if regions is None:
-            regions = [full_slices(self.input.shape)]
-        return {name: measure(regions) for name, measure in self.statistics.items()}
-
     def with_statistics(self, values: Mapping[str, Any]) -> "Plan":
         """The plan with its statistics known, so that any region can be computed."""
         if not self.statistics:
             return self
-        return replace(self, func=partial(self.func, **values), statistics={})
+        func, identity = partial(self.func, **values), (self.identity, values)
+        return replace(self, func=func, statistics={}, identity=identity)
+
+    def check_memory(self) -> None:
+        """Refuse a window so much larger than the image that its halo fills memory."""
+        for stage in filter(None, (self.previous, *self.operands)):
+            stage.check_memory()
+        sides = [(self.input.shape[a], self.block_depth[a]) for a in self.input.axes]
+        padded = math.prod(min(n, 2 * halo + 1) + 2 * halo for n, halo in sides)
+        needed = padded * self.sample_bytes
+        if needed > _MOST_HALO_BYTES and padded > 4 * math.prod(n for n, _ in sides):
+            raise ValueError(
+                f"a {format_shape(2 * halo + 1 for _, halo in sides)} window on "
+                f"{format_shape(n for n, _ in sides)} pixels would take about "
+                f"{needed / 1e9:.1f} GB, mostly for the border; use a smaller one"
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A statistic in steps that tiles, threads and dask tasks can share out."""
+
+    # It says how blocks are read. Alpha and uncomputed borders are left out.
+    reader: Plan
+    regions: Sequence[Region]
+    summarize: Callable[..., Any]
+    # It joins two summaries in any order, and leaves both as they are.
+    combine: Callable[[Any, Any], Any]
+    # From all summaries combined, or None if there are none, to the value.
+    finish: Callable[..., Any]
+    # A pass that comes first. `summarize` and `finish` take its value first.
+    earlier: "Reduction | None" = None
+    # Unfiltered axes along which each place, such as a channel or a plane, has a value
+    # of its own, and what makes the statistic from the values by their place.
+    apart: Shape = ()
+    gather: Callable[[dict[Shape, Any]], Any] = itemgetter(())
+
+    def after(self, known: Any) -> "Reduction":
+        """With the value of the earlier pass."""
+        summarize, finish = partial(self.summarize, known), partial(self.finish, known)
+        return replace(self, summarize=summarize, finish=finish, earlier=None)
+
+
+def block_reader(inp: FilterInput, **fields: Any) -> Plan:
+    """A plan that computes nothing, for a reduction to read blocks with."""
+    fields.setdefault("tile_samples", TILE_BYTES // 10)
+    return Plan(inp, label="", func=lambda block: [], outputs=(), **fields)
 
 
 def _sum(*rows: Sequence[int]) -> Any:

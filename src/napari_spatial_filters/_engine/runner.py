@@ -1,23 +1,14 @@
 """Computes a region of a plan's result: the request behind every tile and chunk."""
 
-import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from typing import Any, TypeVar
 
 import numpy as np
 
 from .._base.interrupt import checkpoint
-from .._base.progress import for_each, map_with_progress, subtask
-from .._base.regions import (
-    Region,
-    region_shape,
-    relative,
-    replace_slice,
-    shifted,
-    split,
-)
+from .._base.progress import for_each, map_with_progress
+from .._base.regions import Region, region_shape, relative, shifted, split
 from .._base.sources import Source, View, is_lazy, read
 from .._base.types import Array, cast, store
 from .._compiled import Routine
@@ -26,10 +17,8 @@ from .borders import fetch, read_block
 from .compiled import dispatch
 from .compiled.leftovers import boxes_around
 from .compiled.tiling import routine_tiles
-from .plan import Block, Plan
+from .plan import Plan
 from .tiles import slab_shape, tile_shape
-
-T = TypeVar("T")
 
 
 def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Array]:
@@ -50,7 +39,7 @@ def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Ar
 
     if routine is None:
         plan = dispatch.assisted(plan)
-    _for_each_tile(plan, routine, region, source, work)
+    for_each_tile(plan, routine, region, source, work)
     return results
 
 
@@ -64,51 +53,7 @@ def prepare(plan: Plan) -> None:
     dispatch.prepare(plan)
 
 
-def scan(
-    plan: Plan,
-    regions: Sequence[Region],
-    summarize: Callable[[Block], T],
-    combine: Callable[[T, T], T],
-    total: T,
-) -> T:
-    """Combine a summary of each block, leaving out alpha and uncomputed borders."""
-    lock, inp, routine = (
-        threading.Lock(),
-        plan.input,
-        dispatch.routine_of(plan, summarize),
-    )
-
-    def add(summary: Any) -> None:
-        nonlocal total
-        with lock:
-            total = combine(total, summary)
-
-    def work(in_place: dispatch.InPlace, source: Source, tile: Region) -> None:
-        if routine is None:
-            add(summarize(read_block(plan, source, tile)))
-            return
-        if (
-            summary := dispatch.measure(routine, plan, source, tile, in_place)
-        ) is not None:
-            add(summary)
-            return
-        for part in split(tile, tile_shape(plan, tile)):
-            add(summarize(read_block(plan, source, part)))
-
-    for index, region in enumerate(regions):
-        if (axis := inp.channel_axis) is not None:
-            colours = slice(
-                region[axis].start, min(region[axis].stop, inp.colour_count)
-            )
-            region = replace_slice(region, axis, colours)
-        region = plan.computed(region)
-        in_place = dispatch.InPlace(routine, plan, plan.source, region, [])
-        with subtask(index, len(regions)):
-            _for_each_tile(plan, routine, region, plan.source, partial(work, in_place))
-    return total
-
-
-def _for_each_tile(
+def for_each_tile(
     plan: Plan,
     routine: Routine | None,
     region: Region,
@@ -120,7 +65,7 @@ def _for_each_tile(
     if is_lazy(source):
         slabs = list(split(region, slab_shape(plan)))
         map_with_progress(
-            lambda slab: _for_each_tile(plan, routine, slab, fetch(plan, slab), work),
+            lambda slab: for_each_tile(plan, routine, slab, fetch(plan, slab), work),
             slabs,
         )
         return

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.regions import Region, region_shape
-from .._base.sources import Source, as_view, chunk_shape, is_dask
+from .._base.sources import Source, as_view, chunk_shape, is_dask, rechunked
 from .._base.types import Shape
 from .plan import Plan
 
@@ -49,7 +49,7 @@ def tile_shape(plan: Plan, region: Region) -> Shape:
 
 
 def interleaved_axis(plan: Plan) -> int | None:
-    """An unfiltered axis whose elements lie side by side, as colours do."""
+    """The unfiltered axis with the smallest stride, if any, such as RGB's colours."""
     source = plan.source
     if not isinstance(source, np.ndarray):
         return plan.input.channel_axis
@@ -92,5 +92,5 @@ def thin_chunks(source: Source, kept: Collection[int]) -> Source:
         for axis, side in enumerate(stored)
     )
     if is_dask(source):
-        return source.rechunk({a: n for a, n in enumerate(chunks) if n < stored[a]})
+        return rechunked(source, {a: n for a, n in enumerate(chunks) if n < stored[a]})
     return replace(as_view(source), chunks=chunks)

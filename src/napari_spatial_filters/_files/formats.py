@@ -12,10 +12,11 @@ from .._base import checks
 from .._base.progress import subtask
 from .._base.sources import is_lazy
 from .._base.types import Shape
+from .._base.zarr_chunks import ChunkFiles
 from .atomic import scratch, staged
 from .image import Image
 from .zarr import reading as zarr_reading
-from .zarr.arrays import ArrayWriter, create
+from .zarr.arrays import create
 from .zarr.groups import ImageGroup
 from .zarr.nodes import Node, has_zarr_metadata
 from .zarr.storing import check_replaceable, in_regular_chunks, store
@@ -219,7 +220,7 @@ def _computed(
     A file is written in order and by one process, while chunks are best computed in
     any order and by many.
     """
-    pairs: list[tuple[Any, ArrayWriter]] = []
+    pairs: list[tuple[Any, ChunkFiles]] = []
 
     def stored(image: Image) -> Image:
         if not is_lazy(image.data):

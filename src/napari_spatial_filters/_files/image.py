@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import units, views
+from .._base import views
+from .._base.axes import SPACE, Axis, finite_or_zero, letters_of
 from .._base.sources import Source
 from .._base.types import Array, Shape
 
@@ -19,69 +20,6 @@ DEFAULT_COLOURS: list[RGB] = [
     (255, 0, 0), (0, 255, 0), (0, 0, 255), WHITE,
     (0, 255, 255), (255, 0, 255), (255, 255, 0),
 ]  # fmt: skip
-# Axes along which a filter may run. Q is one that the file does not explain.
-SPACE = "QZYX"
-
-
-@dataclass(frozen=True)
-class Axis:
-    """One axis, under tifffile's letter for it.
-
-    Beside those of `SPACE` there are T for time, C for channels and S for the samples
-    of a colour. Any other letter, such as R for stage positions, is never mixed.
-    """
-
-    letter: str
-    # From one pixel to the next. None if it is not calibrated.
-    step: float | None = None
-    unit: str | None = None
-    # Where the first pixel lies.
-    origin: float = 0
-    # How many pixels make one, in each coarser level of a pyramid.
-    reductions: Shape = ()
-    # The length of a zarr array's chunks.
-    chunk: int = 0
-    # What the file calls it, if not by its letter.
-    name: str = ""
-    # The axis of OME's five that it is stored in, if it is a sixth ("modulo").
-    folded_into: str = ""
-
-    def calibrated(self, step: Any, unit: Any = None, origin: Any = 0) -> "Axis":
-        """With the values that a file gives, which may be absent or unusable."""
-        name, factor = units.parse(unit)
-        size = _finite(step) * factor or None
-        return replace(self, step=size, unit=name, origin=_finite(origin) * factor)
-
-    def in_unit(self, unit: str | None) -> "Axis":
-        ratio = units.ratio(self.unit, unit)
-        step = self.step and self.step * ratio
-        return replace(self, step=step, unit=unit, origin=self.origin * ratio)
-
-    @property
-    def is_calibrated(self) -> bool:
-        return self.unit is not None or self.step not in (None, 1)
-
-    @property
-    def has_known_unit(self) -> bool:
-        """Whether it is space in a unit of length, or time in one of time."""
-        wanted = "length" if self.letter in SPACE else "time"
-        return self.letter in SPACE + "T" and units.dimension(self.unit) == wanted
-
-
-def _finite(value: Any) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        return 0.0
-    return number if math.isfinite(number) else 0.0
-
-
-def axes_of(letters: str) -> tuple[Axis, ...]:
-    return tuple(map(Axis, letters))
-
-
-def unnamed_axes(ndim: int) -> tuple[Axis, ...]:
-    return axes_of(("Q" * ndim + "YX")[2:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +40,7 @@ class Channel:
 
     def with_limits(self, ends: Sequence[Any], offset: float = 0) -> "Channel":
         """With the range that a file gives, if it is one."""
-        low, high = map(_finite, ends if len(ends) == 2 else (0, 0))
+        low, high = map(finite_or_zero, ends if len(ends) == 2 else (0, 0))
         return (
             replace(self, limits=(low + offset, high + offset)) if low < high else self
         )
@@ -179,7 +117,7 @@ class Image:
 
     @property
     def letters(self) -> str:
-        return "".join(axis.letter for axis in self.axes)
+        return letters_of(self.axes)
 
     def axis(self, letter: str) -> Axis:
         """A blank one if the image has no such axis."""

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from .._base import views
+from .._base.axes import unnamed_axes
 from .._base.interrupt import checkpoint
-from .image import Image, first_only, unnamed_axes
+from .image import Image, first_only
 
 
 def read(path: Path) -> list[Image]:

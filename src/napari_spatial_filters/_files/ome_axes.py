@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from .image import Axis, Channel, Image
+from .._base.axes import Axis
+from .image import Channel, Image
 
 _MEANINGS = {"Z": "depth (Z)", "T": "time (T)", "C": "channels (C)"}
 _SAMPLE_CHANNELS = {

@@ -18,9 +18,10 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
 from .._base import views
+from .._base.axes import axes_of
 from .._base.checks import format_shape
 from .._base.types import Array, Shape
-from .image import Extra, Feature, Image, axes_of, first_only
+from .image import Extra, Feature, Image, first_only
 from .orientation import ORIENTATION_TAG, upright
 
 _NAMES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP", ".gif": "GIF"}
@@ -163,7 +164,7 @@ def conform(images: Sequence[Image], suffix: str) -> list[Image]:
 
 def _dpi(image: Image, name: str) -> list[float]:
     axes = [image.axis(letter) for letter in "XY"]
-    dpi = [1 / abs(a.in_unit("inch").step or 1) for a in axes if a.has_known_unit]
+    dpi = [1 / (a.step_in("inch") or 1) for a in axes if a.has_known_unit]
     return dpi if len(dpi) == 2 and 1 <= min(dpi) <= max(dpi) < _MOST_DPI[name] else []
 
 

@@ -12,8 +12,9 @@ from .._core.noise.local import FIVE, THREE, typical_deviation
 from .._core.window import Window
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan, halo_of
-from .declaration import Companion, Hint, Pair, Size, declare
+from .declaration import Companion, declare
 from .noise.denoise import estimate_noise
+from .options import Hint, Pair, Size
 from .ranges import range_or_statistic
 from .windows import window_input
 
@@ -21,6 +22,12 @@ Factor = Annotated[float, Hint(main=True, slider=(0, 2))]
 
 # The nine windows keep some twenty float64 arrays alive.
 _TILE_SAMPLES = 1 << 16
+_MAP = Companion("local_noise", "Add noise map", "Also add the local noise.")
+_CORRUPTED = Companion(
+    "corrupted_pixels",
+    "Add corrupted pixels",
+    "Also add the pixels that the rule calls corrupted, as Labels.",
+)
 
 
 def _means(block: Block, window: Window, support: Window) -> tuple[Array, Array]:
@@ -55,10 +62,6 @@ def threshold_mean(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
-    size : int or sequence of int
-        The width of the window, or one per filtered axis. Even sizes grow by one.
     threshold : float
         Pixels that differ from the mean by more than this, in the image's units,
         are replaced.
@@ -156,8 +159,6 @@ def local_noise(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     k1 : float
         Windows quieter than this times the median are left out. From 0 to 1.
     k2 : float
@@ -178,14 +179,7 @@ def local_noise(
     return windows.plan("local noise", windows.noise, output)
 
 
-@declare(
-    noise_map=Companion("local_noise", "Add noise map", "Also add the local noise."),
-    corrupted=Companion(
-        "corrupted_pixels",
-        "Add corrupted pixels",
-        "Also add the pixels that the rule calls corrupted, as Labels.",
-    ),
-)
+@declare(like="local_noise", companions={"noise_map": _MAP, "corrupted": _CORRUPTED})
 def adaptive_mean(
     image: ArrayLike,
     *,
@@ -206,12 +200,6 @@ def adaptive_mean(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
-    k1 : float
-        Windows quieter than this times the median are left out. From 0 to 1.
-    k2 : float
-        Windows busier than this times the median are left out. At least 1.
     lower : float
         A corrupted pixel is at least this many local deviations from the mean.
     upper : float
@@ -248,7 +236,7 @@ def adaptive_mean(
     return rule.plan("adaptive mean", repair, Output(dtype), statistics=rule.statistics)
 
 
-@declare(drops_colour=True)
+@declare(like="adaptive_mean", drops_colour=True)
 def corrupted_pixels(
     image: ArrayLike,
     *,
@@ -260,21 +248,6 @@ def corrupted_pixels(
     **common: Unpack[CommonOptions],
 ) -> Plan:
     """Find the pixels that `adaptive_mean` replaces.
-
-    Parameters
-    ----------
-    image : array
-        The image. It is never modified.
-    k1 : float
-        As for adaptive_mean.
-    k2 : float
-        As for adaptive_mean.
-    lower : float
-        As for adaptive_mean.
-    upper : float
-        As for adaptive_mean.
-    value_range : (float, float), optional
-        As for adaptive_mean.
 
     Returns
     -------

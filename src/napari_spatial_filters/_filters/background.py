@@ -12,10 +12,14 @@ from .._core.rolling_ball import RollingBall
 from .._core.window import Window, trailing
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan, halo_of
-from .declaration import Companion, Radius, declare
+from .declaration import Companion, declare
 from .morphology import LightBackground
+from .options import Radius
 
 _LARGEST_RADIUS = 3000
+_BACKGROUND = Companion(
+    "background", "Add background", "Also add the background that is subtracted."
+)
 
 
 def _plan(
@@ -68,9 +72,7 @@ def _plan(
 
 @declare(
     defaults={"mode": "shrink"},
-    add_background=Companion(
-        "background", "Add background", "Also add the background that is subtracted."
-    ),
+    companions={"add_background": _BACKGROUND},
 )
 def subtract_background(
     image: ArrayLike,
@@ -87,8 +89,6 @@ def subtract_background(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     radius : float
         The radius of the ball. Make it at least that of the largest object to keep.
     light_background : bool
@@ -136,7 +136,7 @@ def subtract_background(
     )
 
 
-@declare(defaults={"mode": "shrink"})
+@declare(like="subtract_background", defaults={"mode": "shrink"})
 def background(
     image: ArrayLike,
     radius: Radius = 50,
@@ -148,18 +148,6 @@ def background(
     """Estimate an uneven background with ImageJ's rolling ball.
 
     `mode` is "shrink" by default, as in `subtract_background`.
-
-    Parameters
-    ----------
-    image : array
-        The image. It is never modified.
-    radius : float
-        The radius of the ball. Make it at least that of the largest object to keep.
-    light_background : bool
-        The objects are darker than the background.
-    smooth : bool
-        Find the background in a 3×3 mean of the image, so that noise does not
-        drag it down. The result itself is not smoothed.
 
     Returns
     -------

@@ -27,10 +27,10 @@ def subplan(
     else:
         inp, previous, dtype = on, None, on.dtype
     image = placeholder_array(inp.shape, dtype)
-    plan = FILTERS[function.__name__].plan(image, *args, **inp.common | options)
+    plan = FILTERS[function.__name__].make_plan(image, *args, **inp.common | options)
     if plan.statistics:
         raise TypeError(f"{function.__name__} must be given {min(plan.statistics)}")
-    return _after(previous, plan) if previous else plan.with_source(inp.source)
+    return _after(previous, plan) if previous else plan
 
 
 def _after(first: Plan, plan: Plan) -> Plan:

@@ -11,7 +11,8 @@ from .._core.linear import Weights
 from .._core.operations import Correlation
 from .._engine.filter_input import CommonOptions
 from .._engine.plan import TILE_BYTES, Output, Plan
-from .declaration import Hint, declare
+from .declaration import declare
+from .options import Hint
 from .windows import centred, input_for
 
 Kernel = Annotated[
@@ -39,8 +40,6 @@ def correlate(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     kernel : array
         The weights, in any shape. An even side is centred as in scipy.ndimage.
     normalize : bool
@@ -66,7 +65,7 @@ def correlate(
     return _plan(image, kernel, normalize, flip, common)
 
 
-@declare()
+@declare(like="correlate")
 def convolve(
     image: ArrayLike,
     kernel: Kernel,
@@ -75,15 +74,6 @@ def convolve(
     **common: Unpack[CommonOptions],
 ) -> Plan:
     """Convolve an image with a kernel.
-
-    Parameters
-    ----------
-    image : array
-        The image. It is never modified.
-    kernel : array
-        The weights, in any shape. An even side is centred as in scipy.ndimage.
-    normalize : bool
-        Divide the weights by their sum, unless they cancel.
 
     Returns
     -------

@@ -1,5 +1,6 @@
 """Sobel derivatives, magnitude and direction."""
 
+import colorsys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,19 +11,41 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.regions import Region
-from .._base.sources import reduce_axis
 from .._base.types import FLOAT32, Array, DType, exact_float, wide_float
 from .._core.operations import Edges, Gradient, StrongestEdge
 from .._engine.filter_input import CommonOptions, FilterInput
-from .._engine.plan import TILE_BYTES, Block, Output, Plan, halo_of
-from .._engine.runner import scan
-from .declaration import Companion, Hint, declare
+from .._engine.plan import TILE_BYTES, Block, Output, Plan, Reduction, halo_of
+from .declaration import Companion, declare
 from .noise.denoise import estimate_noise
+from .options import Hint
 
 Spacing = Annotated[float | Sequence[float] | None, Hint("spacing")]
 
 _AXIS_NAMES = {"x": -1, "y": -2, "z": -3, "4th": -4, "5th": -5}
-_LUMINANCE = 0.2125, 0.7154, 0.0721
+# By label: 1 is 45° and 8 is 360°, clockwise from the right since rows grow downward.
+ARROWS = dict(enumerate("↘↓↙←↖↑↗→", 1))
+# Once round the hues, in steps that look equal.
+_HUES = 30, 58, 125, 182, 222, 272, 318, 0
+COLOURS = {
+    label: colorsys.hsv_to_rgb(hue / 360, 0.8, 1.0)
+    for label, hue in enumerate(_HUES, 1)
+}
+_DIRECTIONS = Companion(
+    "direction_labels",
+    "Add direction layer",
+    "Also add the direction of each edge, as Labels.",
+    style="directions",
+)
+_VECTORS = Companion(
+    "gradient",
+    "Add arrows",
+    "Also add the gradient as a Vectors layer, thinned to the strongest edge in each "
+    "cell of a grid.",
+    style="arrows",
+)
+_Scale = Annotated[
+    Literal["max"] | float | None, Hint("level", "Scale", measured="Strongest edge")
+]
 
 
 class SobelResult(NamedTuple):
@@ -55,8 +78,6 @@ def gradient(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     spacing : float or sequence of float, optional
         The pixel size along each filtered axis, which divides its derivative.
 
@@ -106,18 +127,13 @@ def _above_noise(sample: Array, options: Mapping[str, Any]) -> float:
     outputs={"magnitude": 0, "direction": 1},
     pack=SobelResult._make,
     drops_colour=True,
-    vectors=Companion(
-        "gradient",
-        "Add arrows",
-        "Also add the gradient as a Vectors layer, thinned to the strongest edge in "
-        "each cell of a grid.",
-        as_vectors=True,
-    ),
+    as_labels={"direction": _DIRECTIONS},
+    companions={"vectors": _VECTORS},
 )
 def sobel(
     image: ArrayLike,
     *,
-    normalize: Annotated[Literal["max"] | float | None, Hint("level", "Scale")] = "max",
+    normalize: _Scale = "max",
     threshold: Annotated[
         float, Hint(main=True, slider=(0, 255), suggest=_above_noise)
     ] = 0.0,
@@ -130,8 +146,6 @@ def sobel(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     normalize : "max", float or None
         The raw magnitude that maps to 255: that of the strongest edge, or a number
         (clipped above). Without it the magnitude stays raw.
@@ -158,7 +172,7 @@ def sobel(
     ([0.0, 255.0, 255.0, 0.0], [-1, 4, 4, -1])
     """
     inp = FilterInput.of(image, spacing, **common)
-    dtype, inp = inp.float_dtype, _to_luminance(inp)
+    dtype, inp = inp.float_dtype, inp.in_luminance("Sobel")
     inp = inp.require_all_samples("Sobel has negative ones")
     slopes, block_dtype = _gradient(inp, spacing, dtype)
     threshold = checks.number("threshold", threshold, 0)
@@ -167,9 +181,9 @@ def sobel(
     elif normalize is not None:
         checks.positive("normalize", normalize)
 
-    def strongest_edge(regions: Sequence[Region]) -> float:
+    def strongest_edge(regions: Sequence[Region]) -> Reduction:
         # Any scale gives zeros for a flat image.
-        return scan(plan, regions, StrongestEdge(slopes), max, 0.0) or 1.0
+        return Reduction(plan, regions, StrongestEdge(slopes), max, lambda n: n or 1.0)
 
     limits = None if normalize is None else (0, 255)
     plan = Plan(
@@ -178,7 +192,9 @@ def sobel(
         func=partial(Edges(slopes, dtype, threshold), normalize=normalize),
         outputs=(
             Output(dtype, "magnitude", "own", blank=0, limits=limits),
-            Output(np.dtype(np.int8), "direction", "direction", blank=-1),
+            Output(
+                np.dtype(np.int8), "direction", "classes", blank=-1, style="directions"
+            ),
         ),
         halo=halo_of(slopes.window.shape),
         block_dtype=block_dtype,
@@ -186,35 +202,6 @@ def sobel(
     )
     return replace(
         plan, statistics={"normalize": strongest_edge} if normalize == "max" else {}
-    )
-
-
-def luminance(colours: Array, axis: int) -> Array:
-    channels = np.moveaxis(colours, axis, 0).astype(np.float64)
-    if len(channels) < 3:
-        return channels[0]
-    with np.errstate(invalid="ignore"):
-        return np.asarray(
-            sum(w * c for w, c in zip(_LUMINANCE, channels, strict=False))
-        )
-
-
-def _to_luminance(inp: FilterInput) -> FilterInput:
-    if (axis := inp.channel_axis) is None:
-        return inp
-    count = inp.shape[axis]
-    if count not in (1 + inp.has_alpha, 3 + inp.has_alpha, 4):
-        raise ValueError(
-            f"channel_axis must hold grey, RGB or RGBA for Sobel, got {count} channels"
-            "; leave it out to filter each channel on its own"
-        )
-    return replace(
-        inp,
-        source=reduce_axis(inp.source, axis, luminance, np.dtype(np.float64)),
-        axes=tuple(other - (other > axis) for other in inp.axes),
-        channel_axis=None,
-        has_alpha=False,
-        omit_transparent=False,
     )
 
 
@@ -255,7 +242,7 @@ def direction_labels(direction: ArrayLike) -> Plan:
         labels = (sectors - 1 & 7) + 1
         return (labels * (sectors >= 0)).view(np.uint8)
 
-    output = Output(np.dtype(np.uint8), role="sectors", blank=0)
+    output = Output(np.dtype(np.uint8), role="classes", blank=0, style="directions")
     return Plan(
         inp, label="labels", func=label, outputs=(output,), tile_samples=TILE_BYTES // 5
     )

@@ -11,11 +11,12 @@ from .._core.operations import Rank
 from .._core.variance import window_variance
 from .._engine.filter_input import CommonOptions
 from .._engine.plan import Output, Plan
-from .declaration import Hint, Size, declare
+from .declaration import declare
+from .options import Hint, Size
 from .windows import Footprint, window_input
 
 
-@declare()
+@declare(picks_values=True)
 def percentile(
     image: ArrayLike,
     size: Size = 3,
@@ -28,15 +29,8 @@ def percentile(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
-    size : int or sequence of int
-        The width of the window, or one per filtered axis. Even sizes grow by one.
     percentile : float
         From 0, the minimum, through 50, the median, to 100, the maximum.
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
 
     Returns
     -------
@@ -78,16 +72,6 @@ def variance(
 ) -> Plan:
     """Apply a variance filter, which highlights edges and texture.
 
-    Parameters
-    ----------
-    image : array
-        The image. It is never modified.
-    size : int or sequence of int
-        The width of the window, or one per filtered axis. Even sizes grow by one.
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
-
     Returns
     -------
     array
@@ -109,4 +93,5 @@ def variance(
         func=lambda block: window_variance(block.data, block.valid, window),
         outputs=(Output(inp.float_dtype, role="own", blank=0),),
         halo=halo,
+        sample_bytes=80,
     )

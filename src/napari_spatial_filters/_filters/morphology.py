@@ -6,7 +6,6 @@ from typing import Annotated, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.sources import placeholder_array
 from .._base.types import Array, exact_float
 from .._core.differences import difference
 from .._core.operations import Extreme
@@ -14,7 +13,8 @@ from .._core.window import Window
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import TILE_BYTES, Halo, Output, Plan
 from .compose import combine
-from .declaration import Hint, Size, declare
+from .declaration import declare
+from .options import Hint, Size
 from .windows import Footprint, window_input
 
 LightBackground = Annotated[bool, Hint(main=True)]
@@ -37,7 +37,7 @@ def _extreme(
     )
 
 
-@declare()
+@declare(picks_values=True)
 def minimum(
     image: ArrayLike,
     size: Size = 3,
@@ -46,16 +46,6 @@ def minimum(
     **common: Unpack[CommonOptions],
 ) -> Plan:
     """Apply a minimum filter (grey erosion), which shrinks bright areas.
-
-    Parameters
-    ----------
-    image : array
-        The image. It is never modified.
-    size : int or sequence of int
-        The width of the window, or one per filtered axis. Even sizes grow by one.
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
 
     Returns
     -------
@@ -74,7 +64,7 @@ def minimum(
     return _extreme(np.minimum, *window_input(image, size, footprint, common))
 
 
-@declare()
+@declare(picks_values=True)
 def maximum(
     image: ArrayLike,
     size: Size = 3,
@@ -83,16 +73,6 @@ def maximum(
     **common: Unpack[CommonOptions],
 ) -> Plan:
     """Apply a maximum filter (grey dilation), which grows bright areas.
-
-    Parameters
-    ----------
-    image : array
-        The image. It is never modified.
-    size : int or sequence of int
-        The width of the window, or one per filtered axis. Even sizes grow by one.
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
 
     Returns
     -------
@@ -118,7 +98,7 @@ def _two_stages(
     has_cval = inp.mode in ("constant", "fill")
     dtype = replace(inp, mode="constant").padded_dtype if has_cval else inp.dtype
     first = replace(inp, requested_dtype=dtype)
-    second = replace(first, source=placeholder_array(inp.shape, dtype))
+    second = replace(first, dtype=dtype)
     # Only the reflected footprint puts back what the other stage took.
     reflected = window.reflected(), tuple((after, before) for before, after in halo)
     erosion = _extreme(np.minimum, second if closes else first, window, halo, text)
@@ -128,7 +108,7 @@ def _two_stages(
     return replace(dilation, previous=erosion, label=f"opening {text}")
 
 
-@declare()
+@declare(picks_values=True)
 def opening(
     image: ArrayLike,
     size: Size = 3,
@@ -139,16 +119,6 @@ def opening(
     """Apply a grey opening, which removes bright details smaller than the window.
 
     It is a minimum filter followed by a maximum filter.
-
-    Parameters
-    ----------
-    image : array
-        The image. It is never modified.
-    size : int or sequence of int
-        The width of the window, or one per filtered axis. Even sizes grow by one.
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
 
     Returns
     -------
@@ -169,7 +139,7 @@ def opening(
     return replace(plan, outputs=(Output(inp.result_dtype(inp.dtype)),))
 
 
-@declare()
+@declare(picks_values=True)
 def closing(
     image: ArrayLike,
     size: Size = 3,
@@ -180,16 +150,6 @@ def closing(
     """Apply a grey closing, which fills dark details smaller than the window.
 
     It is a maximum filter followed by a minimum filter.
-
-    Parameters
-    ----------
-    image : array
-        The image. It is never modified.
-    size : int or sequence of int
-        The width of the window, or one per filtered axis. Even sizes grow by one.
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
 
     Returns
     -------
@@ -223,16 +183,11 @@ def top_hat(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     size : int or sequence of int
         The width of the window, or one per filtered axis. Make it a little wider
         than the spots. Even sizes grow by one.
     light_background : bool
         Find dark spots, and make them bright (the black top hat).
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
 
     Returns
     -------

@@ -15,14 +15,20 @@ from .._core.window import Window, trailing
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan
 from .compose import subplan
-from .declaration import Companion, Hint, Size, declare
+from .declaration import Companion, declare
 from .noise.curves import NoiseCurves, measure_noise_curves
+from .options import Hint, Size
 from .smoothing import median
 from .windows import Footprint, window_input
 
 Side = Literal["both", "bright", "dark"]
 Which = Annotated[Side, Hint(main=True)]
 Threshold = Annotated[float | None, Hint(main=True)]
+_CHANGED = Companion(
+    "outlier_pixels",
+    "Add changed pixels",
+    "Also add the pixels that are replaced, as Labels.",
+)
 
 
 def _valid_inside(inp: FilterInput, block: Block, window: Window) -> Array:
@@ -99,11 +105,8 @@ def _plan(
 
 @declare(
     per_channel=True,
-    changed=Companion(
-        "outlier_pixels",
-        "Add changed pixels",
-        "Also add the pixels that are replaced, as Labels.",
-    ),
+    picks_values=True,
+    companions={"changed": _CHANGED},
 )
 def remove_outliers(
     image: ArrayLike,
@@ -118,8 +121,6 @@ def remove_outliers(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     size : int or sequence of int
         The width of the window, or one per filtered axis. It must hold more than
         twice the pixels of a speck. Even sizes grow by one.
@@ -129,9 +130,6 @@ def remove_outliers(
         brightness and near fine detail.
     which : {"both", "bright", "dark"}
         The outliers to look for. Hot pixels are bright, and dead ones dark.
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
 
     Returns
     -------
@@ -151,7 +149,7 @@ def remove_outliers(
     return _plan(image, size, threshold, which, footprint, common, marks=False)
 
 
-@declare(per_channel=True, drops_colour=True)
+@declare(like="remove_outliers", per_channel=True, drops_colour=True)
 def outlier_pixels(
     image: ArrayLike,
     size: Size = 3,
@@ -162,23 +160,6 @@ def outlier_pixels(
     **common: Unpack[CommonOptions],
 ) -> Plan:
     """Mark the pixels that `remove_outliers` changes.
-
-    Parameters
-    ----------
-    image : array
-        The image. It is never modified.
-    size : int or sequence of int
-        The width of the window, or one per filtered axis. It must hold more than
-        twice the pixels of a speck. Even sizes grow by one.
-    threshold : float, optional
-        A pixel further than this from its window's median, in the image's units, is
-        an outlier. By default it follows each channel's noise, rising with
-        brightness and near fine detail.
-    which : {"both", "bright", "dark"}
-        The outliers to look for. Hot pixels are bright, and dead ones dark.
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
 
     Returns
     -------

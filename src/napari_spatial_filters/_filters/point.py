@@ -12,11 +12,14 @@ from .._base import checks
 from .._base.types import Array, cast, limits, wide_float
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan, Statistic
-from .._engine.statistics import finite_range, percentile_range
-from .declaration import Hint, Pair, declare
+from .._engine.ranges import finite_range, percentile_range
+from .declaration import declare
+from .options import Hint, Pair
 from .ranges import range_or_statistic
 
-MainPair = Annotated[tuple[float, float] | None, Hint("pair", main=True)]
+MainPair = Annotated[
+    tuple[float, float] | None, Hint("pair", main=True, measured="Range")
+]
 Percentiles = Annotated[
     tuple[float, float] | None, Hint("pair", main=True, steers="in_range")
 ]
@@ -65,8 +68,6 @@ def gamma(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     gamma : float
         Below 1 brightens the mid-tones, above 1 darkens them.
     value_range : (float, float), optional
@@ -115,8 +116,6 @@ def rescale(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     in_range : (float, float), optional
         The values to stretch. By default the image's least and greatest.
     percentiles : (float, float), optional

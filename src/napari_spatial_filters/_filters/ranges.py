@@ -8,7 +8,7 @@ import numpy as np
 from .._base import checks
 from .._engine.filter_input import FilterInput
 from .._engine.plan import Statistic
-from .._engine.statistics import finite_range
+from .._engine.ranges import finite_range
 
 
 def range_or_statistic(

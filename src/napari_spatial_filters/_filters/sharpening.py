@@ -11,7 +11,8 @@ from .._base.types import Array, wide_float
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Output, Plan
 from .compose import combine, subplan
-from .declaration import Hint, Sigma, declare
+from .declaration import declare
+from .options import Hint, Sigma
 from .smoothing import gaussian
 
 # Marr and Hildreth's ratio, which comes close to a Laplacian of Gaussian.
@@ -46,8 +47,6 @@ def unsharp_mask(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     sigma : float or sequence of float
         The standard deviation of the blur, or one per filtered axis. Details up to
         about this size are strengthened.
@@ -105,8 +104,6 @@ def difference_of_gaussians(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     sigma : float or sequence of float
         The standard deviation of the narrow Gaussian, or one per filtered axis.
         Finer noise is smoothed away.

@@ -16,7 +16,8 @@ from .._core.operations import Correlation, Mean, Rank
 from .._core.window import Window
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import TILE_BYTES, Output, Plan, halo_of
-from .declaration import Hint, Sigma, Size, declare
+from .declaration import declare
+from .options import Hint, Sigma, Size
 from .windows import Footprint, gaussian_kernel, window_input
 
 MeanMethod = Literal["auto", "direct", "running", "lookup"]
@@ -45,13 +46,6 @@ def mean(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
-    size : int or sequence of int
-        The width of the window, or one per filtered axis. Even sizes grow by one.
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
     method : {"auto", "direct", "running", "lookup"}
         All give the same result. auto is the fastest; direct adds every sample;
         running carries sums along (integers); lookup also replaces the division by a
@@ -115,8 +109,6 @@ def gaussian(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     sigma : float or sequence of float
         The standard deviation, or one per filtered axis. 0 leaves an axis alone.
     size : int or sequence of int, optional
@@ -165,7 +157,7 @@ def gaussian(
     )
 
 
-@declare()
+@declare(picks_values=True)
 def median(
     image: ArrayLike,
     size: Size = 3,
@@ -178,13 +170,6 @@ def median(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
-    size : int or sequence of int
-        The width of the window, or one per filtered axis. Even sizes grow by one.
-    footprint : {"box", "disk", "imagej"} or bool array
-        The shape of the window. A disk is the ellipse that fits the size, and imagej
-        is ImageJ's slightly fuller circle.
     method : {"auto", "histogram", "quick", "selection", "bubble"}
         All give the same result, and auto is the fastest. quick is quickselect. The
         selection and bubble sorts are for teaching, and take up to 225 samples.

@@ -14,7 +14,7 @@ from .._core.linear import Weights
 from .._core.window import Window
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Halo, halo_of
-from .declaration import Hint
+from .options import Hint
 
 FootprintName = Literal["box", "disk", "imagej"]
 Footprint = Annotated[FootprintName | ArrayLike, Hint("footprint")]

@@ -1,5 +1,1 @@
-"""napari layers in and out: geometry, names and colours. No Qt.
-
-napari itself is imported only inside functions, since `apply` is part of the package's
-root.
-"""
+"""napari layers in and out: axes, geometry, names and colours. No Qt."""

@@ -1,13 +1,15 @@
 """Shows the sources of results for a moment."""
 
 from collections.abc import Iterable
-from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Layer
 
 from .provenance import origin_of
 from .viewing import set_visible, shown_for
 
 
-def flips(viewer: Any, layers: Iterable[Any]) -> dict[Any, bool]:
+def flips(viewer: ViewerModel, layers: Iterable[Layer]) -> dict[Layer, bool]:
     """The visibility that shows what the results on screen for `layers` came from."""
     changes = {}
     for result in (each for layer in layers for each in shown_for(viewer, layer)):
@@ -25,13 +27,13 @@ def flips(viewer: Any, layers: Iterable[Any]) -> dict[Any, bool]:
 
 
 class BeforeView:
-    def __init__(self, viewer: Any, layers: Iterable[Any]) -> None:
+    def __init__(self, viewer: ViewerModel, layers: Iterable[Layer]) -> None:
         self._viewer, self.layers = viewer, list(layers)
         self._changes = flips(viewer, self.layers)
         set_visible(viewer, self._changes)
 
     def close(self) -> None:
-        # Without the result, the source is all there is to see.
+        # If the result was deleted meanwhile, the source stays visible.
         if any(
             not shown and layer in self._viewer.layers
             for layer, shown in self._changes.items()

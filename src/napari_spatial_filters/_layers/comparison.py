@@ -4,9 +4,11 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
 
 from .._base.progress import subtask
 from .._base.sources import Source, read
@@ -17,8 +19,9 @@ from .._recipes.step import Step
 from .display import display_kwargs, make_layer
 from .geometry import Viewport
 from .job import Job
-from .snapshot import Snapshot, temporary_layers
-from .styling import LayerData
+from .kinds import temporary_layers
+from .layer_data import LayerData
+from .snapshot import Snapshot
 from .viewing import insert_layers, remove_layers
 
 KINDS = ("mean", "Gaussian", "median", "Gaussian then mean", "denoise")
@@ -135,7 +138,9 @@ def _quality(
 class Gallery:
     """Captioned layers side by side, in place of the viewer's own until `close`."""
 
-    def __init__(self, viewer: Any, source: Any, results: Sequence[LayerData]) -> None:
+    def __init__(
+        self, viewer: ViewerModel, source: Layer, results: Sequence[LayerData]
+    ) -> None:
         self._viewer, grid, camera = viewer, viewer.canvas.grid, viewer.scene.camera
         self._before = [
             (viewer.dims, "ndisplay", viewer.dims.ndisplay),

@@ -1,27 +1,32 @@
 """Filters for the napari console."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Layer
 
 from .._base import checks
 from .._base.progress import map_with_progress
 from .job import Job
+from .kinds import is_source, unwrap_proxy
 from .roi import ROI
-from .snapshot import is_source, selected_sources, unwrap_proxy
+from .snapshot import selected_sources
 from .viewing import Target, add_results
 
 
 def apply(
-    viewer: Any,
+    viewer: ViewerModel,
     name: str,
     *,
-    layer: Any = None,
+    layer: Layer | str | Sequence[Layer | str] | None = None,
     physical: bool = False,
-    region: Any = None,
+    region: Layer | str | None = None,
     every_plane: bool = False,
     lazy: bool | None = None,
     **options: Any,
-) -> list[Any]:
+) -> list[Layer]:
     """Filter a layer as the Apply button does.
 
     Parameters
@@ -104,7 +109,7 @@ def apply(
     return [each for made in added for each in made]
 
 
-def _layer(viewer: Any, name: str, value: Any) -> Any:
+def _layer(viewer: ViewerModel, name: str, value: Any) -> Layer:
     if not isinstance(value, str):
         return unwrap_proxy(value)
     checks.choice(name, value, [layer.name for layer in viewer.layers])

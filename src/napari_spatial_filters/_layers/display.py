@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 
+from .kinds import is_image, is_rgb
+from .layer_data import LayerData
 from .provenance import origin_of
-from .styling import LayerData
 
 _DISPLAY = (
     "colormap", "blending", "opacity", "interpolation2d", "interpolation3d",
@@ -17,17 +19,13 @@ _DISPLAY = (
 _CONTRAST = ("contrast_limits_range", "contrast_limits", "gamma", "iso_threshold")
 
 
-def is_image(layer: Any) -> bool:
-    from napari.layers import Image
-
-    return isinstance(layer, Image)
-
-
-def display_kwargs(result: LayerData, source: Any, place: Any = None) -> dict[str, Any]:
+def display_kwargs(
+    result: LayerData, source: Layer, place: Layer | None = None
+) -> dict[str, Any]:
     """The layer's settings. `place` may be an earlier result that is made anew."""
     if result.kind != "image":
         return dict(result.kwargs)
-    model = place if is_image(place) else source
+    model = place if place is not None and is_image(place) else source
     kwargs = {name: getattr(model, name) for name in _DISPLAY}
     kwargs["plane"] = model.plane.model_dump()
     kwargs["experimental_clipping_planes"] = [
@@ -44,10 +42,8 @@ def display_kwargs(result: LayerData, source: Any, place: Any = None) -> dict[st
     return kwargs | result.kwargs
 
 
-def make_layer(result: LayerData, kwargs: Mapping[str, Any]) -> Any:
+def make_layer(result: LayerData, kwargs: Mapping[str, Any]) -> Layer:
     """Hidden, so that napari does not slice it before it knows the plane on screen."""
-    from napari.layers import Layer
-
     given = {**kwargs, "visible": False}
     slider = given.pop("contrast_limits_range", None)
     layer = Layer.create(result.data, given, result.kind)
@@ -56,19 +52,19 @@ def make_layer(result: LayerData, kwargs: Mapping[str, Any]) -> Any:
     return layer
 
 
-def can_hold(layer: Any, result: LayerData) -> bool:
-    """What a layer cannot change once it is made must agree."""
+def can_hold(layer: Layer, result: LayerData) -> bool:
+    """Whether the layer can take the data. Its kind and dimensions are fixed."""
     if is_image(layer) != (result.kind == "image"):
         return False
-    is_rgb, is_multiscale = result.kwargs.get("rgb", False), result.kwargs["multiscale"]
-    ndim = (result.data[0] if is_multiscale else result.data).ndim - is_rgb
-    has_directions = not is_image(layer) and "arrow" in layer.features
-    own = layer.ndim, getattr(layer, "rgb", False), layer.multiscale, has_directions
-    return own == (ndim, is_rgb, is_multiscale, "features" in result.kwargs)
+    rgb, is_multiscale = result.kwargs.get("rgb", False), result.kwargs["multiscale"]
+    ndim = (result.data[0] if is_multiscale else result.data).ndim - rgb
+    features = [] if is_image(layer) else list(layer.features)
+    own = layer.ndim, is_rgb(layer), layer.multiscale, features
+    return own == (ndim, rgb, is_multiscale, list(result.kwargs.get("features", ())))
 
 
 def set_kwargs(
-    layer: Any, kwargs: Mapping[str, Any], before: Mapping[str, Any]
+    layer: Layer, kwargs: Mapping[str, Any], before: Mapping[str, Any]
 ) -> None:
     """Set what differs from `before`, so that the user's own changes stay."""
     for name, value in kwargs.items():

@@ -7,17 +7,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 
-from .._base import checks, units, views
-from .._base.axes import completed, letter_of
-from .._base.sources import Source, is_lazy, without_reading
+from .._base import checks, units
+from .._base.axes import Axis, completed, letters_of
+from .._base.sources import Source, checked, is_lazy, without_reading
 from .._files import formats
 from .._files.atomic import StrPath
-from .._files.image import Axis, Channel, Image
+from .._files.image import Channel, Image
 from .._files.zarr.storing import current_client
 from .._recipes.recipe import METADATA_KEY
+from .axes import layer_axes, unit_names
 from .geometry import Geometry, levels_of
-from .snapshot import temporary_layers, unwrap_proxy
+from .kinds import has_pixels, is_image, is_rgb, temporary_layers, unwrap_proxy
 
 
 def save(layers: Any, path: StrPath, *, overwrite: bool = False) -> None:
@@ -64,8 +66,6 @@ def save(layers: Any, path: StrPath, *, overwrite: bool = False) -> None:
 
 def write_layers(path: str, layer_data: Sequence[tuple[Any, Any, str]]) -> list[str]:
     """The writer for napari's File > Save, which has asked before replacing a file."""
-    from napari.layers import Layer
-
     layers = [Layer.create(*entry) for entry in layer_data]
     if Path(path).exists() and any(is_lazy(_pixels(layer)) for layer in layers):
         raise FileExistsError(f"{path} exists, and a lazy layer may be reading from it")
@@ -73,15 +73,11 @@ def write_layers(path: str, layer_data: Sequence[tuple[Any, Any, str]]) -> list[
     return [path]
 
 
-def can_save(layer: Any) -> bool:
-    return hasattr(layer, "level_shapes")
-
-
 def prepare_saving(layers: Any, path: Path) -> Callable[[], list[str]]:
     """Copies what it needs of the layers. The result writes, on any thread."""
     is_several = isinstance(layers, Iterable) and not hasattr(layers, "dtype")
     listed = [unwrap_proxy(each) for each in (layers if is_several else [layers])]
-    if not listed or not all(map(can_save, listed)):
+    if not listed or not all(map(has_pixels, listed)):
         raise TypeError(checks.must_be("layers", layers, "image or labels layers"))
     if previews := [each.name for each in listed if each in temporary_layers]:
         raise ValueError(f"{previews[0]!r} holds only what is on screen; Apply first")
@@ -93,7 +89,7 @@ def prepare_saving(layers: Any, path: Path) -> Callable[[], list[str]]:
     return partial(formats.write, [output], current_client(), for_imagej=True)
 
 
-def _pixels(layer: Any) -> Source:
+def _pixels(layer: Layer) -> Source:
     return without_reading(levels_of(layer)[0])
 
 
@@ -110,11 +106,7 @@ def _narrowed(labels: Source) -> Source:
     return labels.astype(next(fitting, labels.dtype), copy=False)
 
 
-def _is_labels(layer: Any) -> bool:
-    return not hasattr(layer, "gamma")
-
-
-def _image_of(layers: Sequence[Any], is_tiff: bool) -> Image:
+def _image_of(layers: Sequence[Layer], is_tiff: bool) -> Image:
     first, *others = layers
     geometry, axes = Geometry.of(first), _axes(first)
     for layer in others:
@@ -124,13 +116,15 @@ def _image_of(layers: Sequence[Any], is_tiff: bool) -> Image:
 
     data = _stacked(
         [
-            _narrowed(_pixels(each)) if is_tiff and _is_labels(each) else _pixels(each)
+            _narrowed(_pixels(each))
+            if is_tiff and not is_image(each)
+            else _pixels(each)
             for each in layers
         ]
     )
-    is_rgb = getattr(first, "rgb", False)
-    image = Image(data, (*[Axis("C")] * bool(others), *axes, *[Axis("S")] * is_rgb))
-    lead, tail = (len(layers),) * bool(others), data.shape[-1:] * is_rgb
+    has_colour = is_rgb(first)
+    image = Image(data, (*[Axis("C")] * bool(others), *axes))
+    lead, tail = (len(layers),) * bool(others), data.shape[-1:] * has_colour
     image = image.with_pyramid([lead + shape + tail for shape in geometry.shapes[1:]])
     channels = tuple(map(_channel, layers))
     if not others and image.size("C") > 1:
@@ -139,9 +133,9 @@ def _image_of(layers: Sequence[Any], is_tiff: bool) -> Image:
     image = replace(
         image,
         # Readers put the name of the image before that of each channel.
-        name=first.name if not others and (is_rgb or image.size("C") > 1) else "",
-        channels=() if is_rgb and not others else channels,
-        has_alpha=is_rgb and data.shape[-1] == 4,
+        name=first.name if not others and (has_colour or image.size("C") > 1) else "",
+        channels=() if has_colour and not others else channels,
+        has_alpha=has_colour and data.shape[-1] == 4,
         recipe=next(filter(None, recipes), None),
     )
     if others:
@@ -149,7 +143,7 @@ def _image_of(layers: Sequence[Any], is_tiff: bool) -> Image:
     return image.noting(*_losses(layers, recipes))
 
 
-def _check_matches(layer: Any, first: Any) -> None:
+def _check_matches(layer: Layer, first: Layer) -> None:
     shapes = [tuple(levels_of(each)[0].shape) for each in (layer, first)]
     if shapes[0] != shapes[1] or layer.ndim != first.ndim:
         raise ValueError(
@@ -158,10 +152,8 @@ def _check_matches(layer: Any, first: Any) -> None:
         )
     own, usual = (Geometry.of(each).matrix(0, first.units) for each in (layer, first))
     tolerance = 1e-6 * np.abs(usual[:-1, :-1]).max(axis=1, keepdims=True)
-    pairs = zip(layer.units, first.units, strict=True)
     has_like_units = all(
-        a == b or (a.dimensionality == b.dimensionality and not a.dimensionless)
-        for a, b in pairs
+        map(units.ratio, unit_names(layer.units), unit_names(first.units))
     )
     if not (has_like_units and (np.abs(own - usual)[:-1] <= tolerance).all()):
         raise ValueError(
@@ -175,7 +167,7 @@ def _stacked(sources: Sequence[Source]) -> Source:
 
     if len(sources) == 1:
         (source,) = sources
-        return as_dask(views.type_checked(source)) if is_lazy(source) else source
+        return as_dask(checked(source)) if is_lazy(source) else source
     dtype = np.result_type(*(source.dtype for source in sources))
     if dtype.kind == "f" and any(
         s.dtype.kind in "iu" and s.dtype.itemsize == 8 for s in sources
@@ -184,28 +176,22 @@ def _stacked(sources: Sequence[Source]) -> Source:
     import dask.array as da
 
     # Lazily even from memory, which a copy of all channels might not fit in.
-    return da.stack([as_dask(views.type_checked(source)) for source in sources])
+    return da.stack([as_dask(checked(source)) for source in sources])
 
 
-def _axes(layer: Any) -> list[Axis]:
-    """Labels and units say what an axis is. Else the last ones are T, Z, Y and X."""
-    names = [f"{unit:D}" for unit in layer.units]
-    letters, lengths = list[str](), list[int]()
-    for label, name in zip(layer.axis_labels, names, strict=True):
-        letter = letter_of(label).replace("S", "Q")
-        dimension = units.dimension(units.parse(name)[0])
-        lengths += [len(letters)] * (dimension == "length" and letter in "QZYX")
-        letters.append("T" if dimension == "time" and letter == "Q" else letter)
-    spare = "XYZCT" if letters.count("Q") == 5 else "XYZTC"
-    if len(lengths) == 3 and lengths[0] < lengths[1] - 1 and "Z" not in letters:
-        letters[lengths[0]], spare = "Z", "XYCT"  # ImageJ's order: Z, channels, Y, X.
+def _axes(layer: Layer) -> list[Axis]:
+    """Placed in the world. Axes that the layer does not explain become Z, T and C."""
+    axes = layer_axes(layer)
+    letters = completed(
+        letters_of(axes), "ZCT" if letters_of(axes)[:5] == "QQQYX" else "ZTC"
+    )
     matrix = Geometry.of(layer).to_world
     linear = matrix[:-1, :-1]
     # The matrix has rounding errors, which 0.30000000000000004 would show.
     steps = np.diag(linear) if _is_diagonal(linear) else np.linalg.norm(linear, axis=0)
     steps = np.where(np.isclose(steps, layer.scale, 1e-7, 0), layer.scale, steps)
-    sides = zip(completed(letters, spare), steps, names, matrix[:-1, -1], strict=True)
-    return [Axis(letter).calibrated(*calibration) for letter, *calibration in sides]
+    sides = zip(letters, steps, (a.unit for a in axes), matrix[:-1, -1], strict=False)
+    return [Axis(k).calibrated(*rest) for k, *rest in sides] + [*axes[layer.ndim :]]
 
 
 def _is_diagonal(linear: Any) -> bool:
@@ -213,21 +199,21 @@ def _is_diagonal(linear: Any) -> bool:
     return bool((off <= 1e-7 * np.abs(linear).max(axis=0)).all())
 
 
-def _channel(layer: Any) -> Channel:
-    if _is_labels(layer):
+def _channel(layer: Layer) -> Channel:
+    if not is_image(layer):
         return Channel(layer.name)
     colours = layer.colormap.map(np.linspace(0, 1, 256))[:, :3]
     channel = Channel(layer.name).with_lut(np.rint(255 * colours).astype(np.uint8))
     return channel.with_limits(layer.contrast_limits)
 
 
-def _losses(layers: Sequence[Any], recipes: Sequence[Any]) -> list[str]:
+def _losses(layers: Sequence[Layer], recipes: Sequence[Any]) -> list[str]:
     """What no format holds."""
     linear = Geometry.of(layers[0]).to_world[:-1, :-1]
     lost = {
         "the rotation or shear": not _is_diagonal(linear),
         "the display range of a colour image": any(
-            getattr(layer, "rgb", False)
+            is_rgb(layer)
             and layer.dtype == np.uint8
             and list(layer.contrast_limits) != [0, 255]
             for layer in layers

@@ -6,21 +6,21 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
 
 from .._base.regions import Region
 from .._base.types import Array, Shape
+from .._base.units import ratio
+from .axes import unit_names
+from .kinds import has_pixels
 
 # Up to this size a whole plane counts as on screen, so panning needs no new preview.
 _SMALL_PLANE = 1 << 18
 
 
-def levels_of(layer: Any) -> list[Any]:
+def levels_of(layer: Layer) -> list[Any]:
     return list(layer.data) if layer.multiscale else [layer.data]
-
-
-def _unit_ratio(unit: Any, to: Any) -> float:
-    """How many of `to` make one `unit`; 1 if they do not measure the same thing."""
-    return float((1.0 * unit).m_as(to)) if unit.is_compatible_with(to) else 1.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Geometry:
     shapes: list[Shape]
 
     @classmethod
-    def of(cls, layer: Any) -> "Geometry":
+    def of(cls, layer: Layer) -> "Geometry":
         ndim = layer.ndim
         origin, *ends = (layer.data_to_world(at) for at in np.eye(ndim + 1, ndim, -1))
         to_world = np.eye(ndim + 1)
@@ -46,12 +46,8 @@ class Geometry:
             "units": tuple(layer.units),
             "axis_labels": tuple(layer.axis_labels),
         }
-        has_pixels = hasattr(layer, "level_shapes")
-        shapes = (
-            [tuple(data.shape[:ndim]) for data in levels_of(layer)]
-            if has_pixels
-            else []
-        )
+        levels = levels_of(layer) if has_pixels(layer) else []
+        shapes = [tuple(data.shape[:ndim]) for data in levels]
         return cls(kwargs, to_world, shapes)
 
     @property
@@ -75,8 +71,9 @@ class Geometry:
         factors, to_finest = self.factors(level), np.eye(self.ndim + 1)
         to_finest[:-1] = np.c_[np.diag(factors), (factors - 1) / 2]
         ratios = np.ones(self.ndim + 1)
-        for back in range(1, min(self.ndim, len(units)) + 1):
-            ratios[-1 - back] = _unit_ratio(self.units[-back], units[-back])
+        pairs = zip(unit_names(self.units)[::-1], unit_names(units)[::-1], strict=False)
+        for back, pair in enumerate(pairs, 2):
+            ratios[-back] = ratio(*pair) or 1  # napari then overlays the bare numbers.
         return np.diag(ratios) @ self.to_world @ to_finest
 
     def placed(self, start: Sequence[int], level: int = 0) -> dict[str, Any]:
@@ -91,24 +88,15 @@ class Geometry:
         }
 
 
-def _in_display_order(viewer: Any, layer: Any) -> list[int]:
+def _in_display_order(viewer: ViewerModel, layer: Layer) -> list[int]:
     missing = viewer.dims.ndim - layer.ndim
     axes = [axis - missing for axis in viewer.dims.order if axis >= missing]
     return axes if len(axes) == layer.ndim else list(range(layer.ndim))
 
 
-def plane_axes(viewer: Any, layer: Any) -> list[int]:
+def plane_axes(viewer: ViewerModel, layer: Layer) -> list[int]:
     """The layer's two axes on screen, in array order."""
     return sorted(_in_display_order(viewer, layer)[-2:])
-
-
-def axis_names(layer: Any) -> list[str]:
-    """Its axis labels, with words in place of napari's numbers."""
-    usual = [f"axis {axis}" for axis in range(layer.ndim - 2)] + ["y", "x"]
-    return [
-        word if label.lstrip("-").isdecimal() or not label.strip() else label
-        for label, word in zip(layer.axis_labels, usual, strict=True)
-    ]
 
 
 class Viewport(NamedTuple):
@@ -119,7 +107,7 @@ class Viewport(NamedTuple):
 
 
 def viewport_of(
-    viewer: Any, layer: Any, *, whole_plane: bool = False
+    viewer: ViewerModel, layer: Layer, *, whole_plane: bool = False
 ) -> Viewport | None:
     """None if the sliders are beyond the layer."""
     geometry, dims = Geometry.of(layer), viewer.dims
@@ -155,7 +143,7 @@ def viewport_of(
     return Viewport(level, tuple(region))
 
 
-def displayed_plane(viewer: Any, layer: Any) -> Viewport:
+def displayed_plane(viewer: ViewerModel, layer: Layer) -> Viewport:
     if (shown := viewport_of(viewer, layer, whole_plane=True)) is None:
         raise ValueError("the sliders are outside the image")
     return shown

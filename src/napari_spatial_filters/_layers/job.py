@@ -6,9 +6,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+from .._base.axes import SPACE, letters_of
 from .._base.progress import subtask
 from .._base.regions import Region, intersection, region_shape, shifted
 from .._base.sources import Source, as_view, is_lazy
+from .._engine import reductions
 from .._engine.evaluate import evaluate, evaluate_region, fits_in_memory
 from .._engine.plan import Output, Plan
 from .._engine.runner import prepare
@@ -16,12 +21,14 @@ from .._engine.tiles import slab_shape, thin_chunks
 from .._filters.declaration import Companion, find
 from .._recipes.pipeline import Measure, Pipeline, run_steps
 from .._recipes.step import Step
+from .axes import layer_axes
 from .geometry import Viewport, plane_axes
+from .layer_data import LayerData
 from .roi import ROI
 from .sampling import sample_regions
 from .snapshot import Snapshot
-from .special.arrows import arrows_layer
-from .styling import LayerData, styled
+from .special import DRAWINGS
+from .styling import styled
 
 _CHUNK_SAMPLES = 1 << 20
 # Up to this size, a preview's statistics come from the whole image.
@@ -39,8 +46,8 @@ class Job:
     @classmethod
     def of_filter(
         cls,
-        viewer: Any,
-        layer: Any,
+        viewer: ViewerModel,
+        layer: Layer,
         name: str,
         options: Mapping[str, Any],
         *,
@@ -88,27 +95,21 @@ class Job:
             lazy or fits_in_memory(self.first_plan())
         )
         lazy |= is_too_large
-        has_arrows = any(companion.as_vectors for companion in self.companions)
-        if lazy and has_arrows:
-            raise ValueError(
-                "arrows need the whole gradient, so the result cannot be lazy"
-            )
-
-        parts = 1 + len(self.companions)
-        output = self.steps[0].output
-        # Arrows need the directions, whether or not those become a layer.
-        steps = [replace(self.steps[0], output=None)] if has_arrows else self.steps
+        drawn = [each.style for each in self.companions if each.style in DRAWINGS]
+        if lazy and drawn:
+            raise ValueError(f"{drawn[0]} need the whole result, so it cannot be lazy")
+        parts, first = 1 + len(self.companions), self.steps[0]
+        # A drawing needs all results, whether or not they become layers.
+        steps = [replace(first, output=None)] if drawn else self.steps
         with subtask(0, parts):
             made = replace(self, steps=steps)._run_levels(lazy)
-        results = (
-            [made[self.steps[0].output_index]] if has_arrows and output else made[:]
-        )
+        results = [made[first.output_index]] if drawn and first.output else made[:]
         for index, companion in enumerate(self.companions, 1):
             step = self.steps[0].for_filter(companion.filter_name).changed(dtype=None)
             with subtask(index, parts):
                 layers = replace(self, steps=[step])._run_levels(lazy)
-            if companion.as_vectors:
-                layers = [arrows_layer(self.source, step, layers, made[-1])]
+            if companion.style in DRAWINGS:
+                layers = [DRAWINGS[companion.style](self.source, step, layers, made)]
             results += layers
         return [replace(result, is_too_large=is_too_large) for result in results]
 
@@ -140,10 +141,10 @@ class Job:
             if not level and (is_cheap or region == plan.result_region):
                 key = repr(self.steps[: index + 1])
                 if key not in known or any(step.roi for step in self.steps[:index]):
-                    known[key] = plan.measure()
+                    known[key] = reductions.measure(plan)
                 return known[key]
             is_estimate |= bool(plan.statistics)
-            return plan.measure([region])
+            return reductions.measure(plan, [region])
 
         is_all_shown = (
             region_shape(viewport.region) == data.shape[: len(viewport.region)]
@@ -201,8 +202,8 @@ class Job:
 
         def measure(index: int, plan: Plan) -> Mapping[str, Any]:
             if lazy and plan.statistics and (sample := sample_regions(plan)):
-                return estimates.setdefault(index, plan.measure(sample))
-            return plan.measure()
+                return estimates.setdefault(index, reductions.measure(plan, sample))
+            return reductions.measure(plan)
 
         done, finest = self._level(0, lazy, measure)
         levels, job = [finest], replace(self, steps=done.steps)
@@ -218,7 +219,7 @@ class Job:
             )
             levels.append([array[cut] for array in arrays])
 
-        # A replay must use the same estimate, not the true value.
+        # Store the estimates, so that a replay gives the same pixels.
         stored = [
             s.with_statistics(estimates.get(at, {})) for at, s in enumerate(done.steps)
         ]
@@ -236,17 +237,20 @@ class Job:
         return results
 
 
-def on_displayed_plane(step: Step, viewer: Any, layer: Any) -> Step:
+def on_displayed_plane(step: Step, viewer: ViewerModel, layer: Layer) -> Step:
     """A step that names no axes filters the two on screen."""
-    plane = plane_axes(viewer, layer)
-    is_rolled = plane != [layer.ndim - 2, layer.ndim - 1]
-    is_open = step.options.get("axes") is None and step.axis_count in (None, 2)
-    return step.changed(axes=plane) if is_rolled and is_open else step
+    if step.options.get("axes", 0) is not None or step.axis_count not in (None, 2):
+        return step
+    plane, letters = plane_axes(viewer, layer), letters_of(layer_axes(layer))
+    usual = [at for at, letter in enumerate(letters) if letter in SPACE][-2:]
+    # An array with its channels last shows them on screen, but they must not mix.
+    shows_channels = letters.find("C") in plane and len(usual) == 2
+    return step if plane == usual or shows_channels else step.changed(axes=plane)
 
 
 def _ending_in(steps: Sequence[Step], output: Output) -> list[Step]:
     """The steps that give one output, as its layer holds it."""
-    labels = [Step.of("direction_labels", {})] * (output.role == "direction")
+    labels = steps[-1].labelled(output.name)
     return [*steps[:-1], replace(steps[-1], output=output.name or None), *labels]
 
 

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .display import can_hold, display_kwargs, is_image, make_layer, set_kwargs
-from .snapshot import temporary_layers
-from .styling import LayerData
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+from .display import can_hold, display_kwargs, make_layer, set_kwargs
+from .kinds import is_image, temporary_layers
+from .layer_data import LayerData
 from .viewing import (
     Target,
     displaced_by,
@@ -18,10 +21,10 @@ from .viewing import (
 
 
 class PreviewLayers:
-    """Either these show, or the layers that they displace, or neither: never both."""
+    """Preview layers are never visible together with the layers that they displace."""
 
     def __init__(
-        self, viewer: Any, target: Target, results: Sequence[LayerData]
+        self, viewer: ViewerModel, target: Target, results: Sequence[LayerData]
     ) -> None:
         self._viewer, self.target, self._results = viewer, target, results
         self._kwargs = self._current_kwargs()
@@ -83,7 +86,7 @@ class PreviewLayers:
         finally:
             self._is_syncing = False
 
-    def release(self) -> list[Any]:
+    def release(self) -> list[Layer]:
         """Show what was displaced. Returns the layers, which are then to be removed."""
         self._viewer.layers.events.inserted.disconnect(self._on_inserted)
         for layer in self._watched:
@@ -107,7 +110,7 @@ class PreviewLayers:
         return index_above(self._viewer, present or [self.target.place])
 
     def _on_inserted(self, event: Any) -> None:
-        """A duplicate must not stay hidden because its original is for the moment."""
+        """Show a duplicate whose original the preview had hidden."""
         original = event.value.source.parent
         if original is not None and original() in self._displaced:
             event.value.visible = True

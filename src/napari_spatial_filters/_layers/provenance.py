@@ -5,8 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from napari.components import ViewerModel
+from napari.layers import Layer
+
 from .._recipes.step import Step
-from .styling import LayerData
+from .layer_data import LayerData
 
 PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"
 
@@ -14,8 +17,8 @@ PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units", "axis_la
 @dataclass(frozen=True)
 class Origin:
     # The layer that the steps started from, and the one that the last run filtered.
-    root: "weakref.ref[Any]"
-    parent: "weakref.ref[Any]"
+    root: "weakref.ref[Layer]"
+    parent: "weakref.ref[Layer]"
     steps: Sequence[Step]
     # The same for a root and all that was made from it.
     family: Any
@@ -30,20 +33,20 @@ class Origin:
     placement: Mapping[str, Any]
 
 
-_origins: "weakref.WeakKeyDictionary[Any, Origin]" = weakref.WeakKeyDictionary()
+_origins: "weakref.WeakKeyDictionary[Layer, Origin]" = weakref.WeakKeyDictionary()
 
 
-def origin_of(layer: Any) -> Origin | None:
+def origin_of(layer: Layer) -> Origin | None:
     return _origins.get(layer)
 
 
-def is_edited(layer: Any) -> bool:
+def is_edited(layer: Layer) -> bool:
     """Whether a result has been given other data, which its steps would not make."""
     origin = origin_of(layer)
     return origin is not None and origin.data() is not layer.data
 
 
-def root_of(viewer: Any, layer: Any) -> Any:
+def root_of(viewer: ViewerModel, layer: Layer) -> Layer | None:
     """The layer that a result can be made from again, if there is one."""
     if is_edited(layer):
         return None
@@ -51,14 +54,14 @@ def root_of(viewer: Any, layer: Any) -> Any:
     return root if root is not None and root in viewer.layers else None
 
 
-def family_of(layer: Any) -> Any:
+def family_of(layer: Layer) -> Any:
     return origin.family if (origin := origin_of(layer)) else layer.unique_id
 
 
 def record(
-    viewer: Any,
-    layer: Any,
-    parent: Any,
+    viewer: ViewerModel,
+    layer: Layer,
+    parent: Layer,
     result: LayerData,
     siblings: object,
     name: str | None = None,
@@ -86,11 +89,11 @@ def record(
 
 
 def siblings_after(
-    viewer: Any, layer: Any, steps: Sequence[Step]
+    viewer: ViewerModel, layer: Layer, steps: Sequence[Step]
 ) -> Iterator[tuple[Any, list[Step]]]:
     """The layers that were made with `layer`, and their steps once it has `steps`.
 
-    Sobel's directions, say, follow its magnitude for as long as Sobel comes last.
+    A filter's further results follow its first for as long as it is the last step.
     """
     (*earlier, last), origin = without_labels(steps), _origins[layer]
     if last.name != without_labels(origin.steps)[-1].name:
@@ -106,7 +109,6 @@ def siblings_after(
 
 
 def without_labels(steps: Sequence[Step]) -> Sequence[Step]:
-    """A job turns Sobel's directions into labels by itself."""
-    ending = [(step.name, step.output) for step in steps[-2:]]
-    is_labelled = ending == [("sobel", "direction"), ("direction_labels", None)]
+    """Without a last step that only makes labels, which a job adds by itself."""
+    is_labelled = len(steps) > 1 and [steps[-1]] == steps[-2].labelled(steps[-2].output)
     return steps[:-1] if is_labelled else steps

@@ -2,23 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 
 from .._base.regions import Region, region_shape, shifted
 from .._base.sources import Source, View, read
 from .._base.types import Array, Shape
 from .geometry import Geometry
-from .snapshot import sources_of, temporary_layers
+from .kinds import is_region
+from .snapshot import sources_of
 
 _TURN = np.linspace(0, 2 * np.pi, 256, endpoint=False)[:, None]
-
-
-def is_region(layer: Any) -> bool:
-    from napari.layers import Labels, Shapes
-
-    return isinstance(layer, Labels | Shapes) and layer not in temporary_layers
 
 
 class ROI:
@@ -28,7 +23,7 @@ class ROI:
     """
 
     def __init__(
-        self, layer: Any, *, is_frozen: bool, every_plane: bool = False
+        self, layer: Layer, *, is_frozen: bool, every_plane: bool = False
     ) -> None:
         """`is_frozen` copies the labels, so that painting does not change a result."""
         if not is_region(layer):

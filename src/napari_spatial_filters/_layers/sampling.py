@@ -3,15 +3,17 @@
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
 
+from .._base.colour import luminance
 from .._base.regions import Region, full_slices, region_shape
 from .._base.sources import Source, is_lazy, read
 from .._base.types import Array
 from .._engine.plan import Plan
-from .._filters.edges import luminance
 from .geometry import displayed_plane, plane_axes
 from .snapshot import sources_of
 
@@ -53,7 +55,7 @@ class Sample(NamedTuple):
     has_nans: bool
 
 
-def sample_reader(viewer: Any, layer: Any) -> Callable[[], Sample]:
+def sample_reader(viewer: ViewerModel, layer: Layer) -> Callable[[], Sample]:
     """A function that reads the sample, on any thread."""
     shown, is_rgb = displayed_plane(viewer, layer), layer.rgb
     source = sources_of(layer)[shown.level]

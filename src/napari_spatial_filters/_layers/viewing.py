@@ -5,10 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any, NamedTuple
 
-from .display import can_hold, display_kwargs, is_image, make_layer, set_kwargs
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+from .display import can_hold, display_kwargs, make_layer, set_kwargs
+from .kinds import is_image, is_source
+from .layer_data import LayerData
 from .provenance import family_of, origin_of, record
-from .snapshot import is_source
-from .styling import LayerData
 
 # Layers with one of these give the same picture in any order.
 _COMMUTING = ("additive", "minimum", "multiplicative")
@@ -20,13 +23,13 @@ _temporary_views: dict[int, "weakref.WeakMethod[Callable[[], object]]"] = {}
 class Target(NamedTuple):
     """A layer to filter, and the layer that the result stands for on screen."""
 
-    source: Any
+    source: Layer
     # The source itself, or an earlier result that is made anew from it.
-    place: Any
+    place: Layer
 
 
-def claim_view(viewer: Any, end: Callable[[], object] | None = None) -> None:
-    """End the viewer's one temporary view. The method `end` will end the next."""
+def claim_view(viewer: ViewerModel, end: Callable[[], object] | None = None) -> None:
+    """A viewer has one preview or comparison: end it, and note what ends the next."""
     other = (reference := _temporary_views.pop(id(viewer), None)) and reference()
     if other is not None and other != end:
         other()
@@ -35,8 +38,8 @@ def claim_view(viewer: Any, end: Callable[[], object] | None = None) -> None:
 
 
 @contextmanager
-def selection_kept(viewer: Any) -> Iterator[None]:
-    """napari selects a new layer. Nobody is told, since that is undone at once."""
+def selection_kept(viewer: ViewerModel) -> Iterator[None]:
+    """napari selects each new layer. Block events while the selection is restored."""
     selection = viewer.layers.selection
     before = list(selection)
     with selection.events.blocker_all():
@@ -45,19 +48,19 @@ def selection_kept(viewer: Any) -> Iterator[None]:
         selection.update(before)
 
 
-def select(viewer: Any, layers: Sequence[Any]) -> None:
+def select(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
     if set(layers) != set(viewer.layers.selection):
         viewer.layers.selection.active = layers[-1]
         viewer.layers.selection.update(layers)
 
 
-def insert_layers(viewer: Any, index: int, layers: Iterable[Any]) -> None:
+def insert_layers(viewer: ViewerModel, index: int, layers: Iterable[Layer]) -> None:
     for at, layer in enumerate(layers, index):
         with selection_kept(viewer):
             viewer.layers.insert(at, layer)
 
 
-def remove_layers(viewer: Any, layers: Iterable[Any]) -> None:
+def remove_layers(viewer: ViewerModel, layers: Iterable[Layer]) -> None:
     if present := [layer for layer in layers if layer in viewer.layers]:
         # Otherwise napari collects garbage after each layer.
         with viewer.layers.batched_update():
@@ -65,7 +68,7 @@ def remove_layers(viewer: Any, layers: Iterable[Any]) -> None:
                 viewer.layers.remove(layer)
 
 
-def set_visible(viewer: Any, states: Mapping[Any, bool]) -> None:
+def set_visible(viewer: ViewerModel, states: Mapping[Layer, bool]) -> None:
     # napari would slice a layer anew even if nothing changes.
     changes = {
         layer: state for layer, state in states.items() if layer.visible != state
@@ -80,7 +83,7 @@ def set_visible(viewer: Any, states: Mapping[Any, bool]) -> None:
 
 @contextmanager
 def _unlinked(emitter: Any) -> Iterator[None]:
-    """Channels that the user has linked must not vanish with a source."""
+    """Block napari's layer links, or hiding a source would hide linked channels."""
     with ExitStack() as stack:
         for callback in emitter.callbacks:
             if getattr(callback, "__module__", "").endswith("link_layers"):
@@ -88,22 +91,22 @@ def _unlinked(emitter: Any) -> Iterator[None]:
         yield
 
 
-def shown_for(viewer: Any, layer: Any) -> list[Any]:
+def shown_for(viewer: ViewerModel, layer: Layer) -> list[Layer]:
     """The images on screen for `layer`: itself, or those that have taken its place."""
     if is_image(layer) and layer.visible:
         return [layer]
     return [each for each in _family_images(viewer, layer) if each.visible]
 
 
-def _family_images(viewer: Any, layer: Any) -> list[Any]:
+def _family_images(viewer: ViewerModel, layer: Layer) -> list[Layer]:
     family = family_of(layer)
     return [
         each for each in viewer.layers if is_source(each) and family_of(each) == family
     ]
 
 
-def reveal_source(viewer: Any, removed: Any) -> None:
-    """Deleting the result on screen is how one undoes a filter."""
+def reveal_source(viewer: ViewerModel, removed: Layer) -> None:
+    """Show the source again when its result is deleted, which undoes the filter."""
     origin = origin_of(removed)
     if origin and is_image(removed) and removed.visible:
         kin = _family_images(viewer, removed)
@@ -112,23 +115,25 @@ def reveal_source(viewer: Any, removed: Any) -> None:
             set_visible(viewer, {sources[0]: True})
 
 
-def displaced_by(viewer: Any, place: Any, results: Sequence[LayerData]) -> list[Any]:
+def displaced_by(
+    viewer: ViewerModel, place: Layer, results: Sequence[LayerData]
+) -> list[Layer]:
     """What results hide: an image hides an image, and anything hides old labels."""
     labels = [place] if place.visible and not is_image(place) else []
     return labels + (shown_for(viewer, place) if results[0].kind == "image" else [])
 
 
-def index_above(viewer: Any, layers: Iterable[Any]) -> int:
+def index_above(viewer: ViewerModel, layers: Iterable[Layer]) -> int:
     return 1 + max(map(viewer.layers.index, layers))
 
 
 def add_results(
-    viewer: Any,
+    viewer: ViewerModel,
     targets: Sequence[Target],
     results: Sequence[Sequence[LayerData]],
     *,
     at_end: bool = False,
-) -> list[list[Any]]:
+) -> list[list[Layer]]:
     """Add each target's layers just above what they hide, or at the end of the list."""
     claim_view(viewer)
     # All are made before any is added, so that a failure adds none.
@@ -154,9 +159,9 @@ def add_results(
 
 
 def _blend_from_the_top(
-    viewer: Any, layer: Any, index: int, leaving: list[Any]
+    viewer: ViewerModel, layer: Layer, index: int, leaving: list[Layer]
 ) -> None:
-    """The first channel is opaque, which at the end of the list would hide the rest."""
+    """Blend like the other channels: on top, an opaque one would hide them."""
     above = {
         each.blending
         for each in list(viewer.layers)[index:]
@@ -166,7 +171,7 @@ def _blend_from_the_top(
         (layer.blending,) = above
 
 
-def update_result(viewer: Any, target: Target, result: LayerData) -> Any:
+def update_result(viewer: ViewerModel, target: Target, result: LayerData) -> Layer:
     """Make `target.place` hold `result`. Returns it, or the layer that it became."""
     claim_view(viewer)
     (source, layer), kwargs = target, display_kwargs(result, *target)
@@ -187,8 +192,8 @@ def update_result(viewer: Any, target: Target, result: LayerData) -> Any:
     return layer
 
 
-def _swap(viewer: Any, target: Target, result: LayerData, new: Any) -> Any:
-    """An image has become labels, say, or lost its colours."""
+def _swap(viewer: ViewerModel, target: Target, result: LayerData, new: Layer) -> Layer:
+    """Replace a layer that cannot hold its result, as when it turns into labels."""
     source, old = target
     hidden = displaced_by(viewer, old, [result]) if old.visible else []
     insert_layers(viewer, index_above(viewer, [old]), [new])

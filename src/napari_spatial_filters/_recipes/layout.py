@@ -6,40 +6,50 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks
-from .lengths import PixelSize, pixel_options, unit_ratio
+from .._base import checks, units
+from .._base.axes import SPACE, Axis, letters_of
+from .lengths import pixel_options
 from .step import Step
 
 
 @dataclass(frozen=True)
 class Layout:
-    # One per axis: S is colour, C channels and T time, which never mix. The rest can
-    # be filtered, among them c, the channels of a layer.
-    letters: str
+    """An image as steps see it."""
+
+    axes: Sequence[Axis]
     has_alpha: bool = False
-    # One per axis, if the image has any.
-    pixel_sizes: Sequence[PixelSize] = ()
     # For a coarse level of a pyramid, the finest pixels that one spans, per axis.
     downsampling: Sequence[float] = ()
+    # A layer's axes are chosen by someone who sees them, so any but colour can be.
+    is_lenient: bool = False
+
+    @property
+    def letters(self) -> str:
+        return letters_of(self.axes)
 
     def without_colour(self) -> "Layout":
-        axis = self.letters.index("S")
-        sizes = [*self.pixel_sizes[:axis], *self.pixel_sizes[axis + 1 :]]
-        return Layout(self.letters.replace("S", ""), False, sizes, self.downsampling)
+        axes = [axis for axis in self.axes if axis.letter != "S"]
+        return replace(self, axes=axes, has_alpha=False)
+
+    def _except(self, letters: str) -> list[int]:
+        return [at for at, axis in enumerate(self.axes) if axis.letter not in letters]
 
     def axes_of(self, step: Step) -> list[int]:
         """The axes of this image that `step` filters, in the order it gives them."""
-        space = [at for at, letter in enumerate(self.letters) if letter not in "SCT"]
+        space = [at for at, axis in enumerate(self.axes) if axis.letter in SPACE]
         if (given := step.options.get("axes")) is None:
-            count = step.axis_count or min(2, len(space))
-            if not 0 < count <= len(space):
+            others = [at for at in self._except("SC" + SPACE) if self.is_lenient]
+            count = step.axis_count or min(2, len(others + space))
+            if not 0 < count <= len(others + space):
                 raise ValueError(
                     f"{step.name} is set for {count} axes, but the image has "
                     f"{len(space)} in space; channels and time points never mix"
                 )
-            return space[-count:]
+            return sorted((others + space)[-count:])
+
         # Counted from the end, axes mean the same with or without channels.
-        grey = [at for at, letter in enumerate(self.letters) if letter not in "SC"]
+        grey = self._except("S" if self.is_lenient else "SC")
+        space = grey if self.is_lenient else space
         own_colour, axes = step.options["channel_axis"] or 0, []
         for axis in np.atleast_1d(given).tolist():
             axis += axis < own_colour < 0
@@ -60,7 +70,7 @@ class Layout:
         ndim, axes = len(self.letters), self.axes_of(step)
         channels = self.letters.find("S")
         if channels < 0 and step.filter.per_channel:
-            channels = self.letters.upper().find("C")
+            channels = self.letters.find("C")
         usual = [axis for axis in range(ndim) if axis != channels][-len(axes) :]
         is_usual = axes == usual and step.options.get("axes") is None
         step = step.changed(
@@ -69,7 +79,7 @@ class Layout:
             axes=None if is_usual else [axis - ndim for axis in axes],
         )
         if step.unit:
-            sizes = self.sizes_in(step.unit, sorted(axes))
+            sizes = [self.axes[axis].step_in(step.unit) for axis in sorted(axes)]
             if None in sizes:
                 raise ValueError(
                     f"{step.name} has lengths in {step.unit}, but the image has no "
@@ -84,19 +94,11 @@ class Layout:
             step = step.changed(**pixel_options(step.filter, lengths, factors))
         return step
 
-    def sizes_in(self, unit: str | None, axes: Iterable[int]) -> list[float | None]:
-        """The pixel size along each of `axes`, or None where it has no such unit."""
-        sizes = self.pixel_sizes or [PixelSize()] * len(self.letters)
-        ratios = (
-            (sizes[axis].size, unit_ratio(sizes[axis].unit, unit)) for axis in axes
-        )
-        return [ratio and abs(size) * ratio for size, ratio in ratios]
-
     def own_units(self, axes: Sequence[int]) -> tuple[list[float], str | None]:
         """The pixel sizes along `axes`, in the unit of the last where they can be."""
-        unit = self.pixel_sizes[axes[-1]].unit
-        sizes = zip(self.sizes_in(unit, axes), axes, strict=True)
-        return [size or abs(self.pixel_sizes[at].size) for size, at in sizes], unit
+        unit = units.symbol(self.axes[axes[-1]].unit or "")
+        chosen, known = [self.axes[at] for at in axes], unit if unit.isalpha() else None
+        return [axis.step_in(known) or abs(axis.step or 1) for axis in chosen], known
 
     def in_units(
         self, step: Step, names: Iterable[str], unit: str | None = None
@@ -105,12 +107,13 @@ class Layout:
         axes = sorted(self.axes_of(step))
         sizes, own = self.own_units(axes)
         lengths = {n: v for n, v in step.length_options().items() if n in names}
-        if step.options.get("spacing", 0) is None:
-            lengths["spacing"] = None
+        lengths |= {
+            n: None for n in step.filter.names_of("spacing") if step.options[n] is None
+        }
         if lengths and unit not in (None, own):
             return self.fit(replace(step, lengths=lengths, unit=unit))
-        # A mere scale, or seconds beside microns, means nothing on another image.
-        is_physical = None not in self.sizes_in(own, axes)
+        # Keep the unit only if all axes have it; other images could not convert it.
+        is_physical = all(self.axes[at].step_in(own) for at in axes)
         return _with_lengths(step, lengths, own if is_physical else None, sizes)
 
 
@@ -128,7 +131,7 @@ def _with_lengths(step: Step, lengths: Any, unit: str | None, sizes: Any) -> Ste
 
 
 def _warn_if_tiny(step: Step, sizes: Any) -> None:
-    """A photo's 72 dots per inch pass for a pixel size."""
+    """Warn of a length far below a pixel, as when a photo's dpi is its pixel size."""
     for name, value in step.lengths.items():
         if value and 0 < (pixels := np.max(np.divide(value, sizes))) < 0.05:
             checks.warn(

@@ -1,33 +1,12 @@
 """Converts sizes, sigmas and radii to pixels."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._base import checks
 from .._filters.declaration import Filter
-
-
-class PixelSize(NamedTuple):
-    size: float = 1
-    # As pint spells it. None if the image has no physical unit along the axis.
-    unit: str | None = None
-
-
-@lru_cache(maxsize=64)
-def unit_ratio(unit: str | None, to: str | None) -> float | None:
-    """How many of `to` make one `unit`; None if they do not measure the same thing."""
-    if unit == to or unit is None or to is None:
-        return 1 if unit == to else None
-    import pint
-
-    try:
-        registry: Any = pint.get_application_registry()  # type: ignore[no-untyped-call]
-        return float(registry.Quantity(1.0, unit).m_as(to))
-    except (pint.PintError, AttributeError, ValueError):
-        return None
 
 
 def to_pixels(

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._base.progress import subtask
 from .._base.sources import Source, is_dask, is_lazy
+from .._engine import reductions
 from .._engine.evaluate import evaluate, on_demand
 from .._engine.plan import Plan
 from .layout import Layout, fit_to_array
@@ -48,7 +49,7 @@ def run_steps(
     image: Source,
     layout: Layout | None = None,
     *,
-    measure: Measure = lambda index, plan: plan.measure(),
+    measure: Measure = lambda index, plan: reductions.measure(plan),
     mask: Mask = lambda step, plan, offset: None,
 ) -> Pipeline:
     """Steps on a lazy image stay lazy; `as_view` makes any image so."""

@@ -3,10 +3,11 @@
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._base.progress import subtask
 from .._base.sources import as_source, is_lazy
+from .._engine import reductions
 from .._engine.evaluate import evaluate
 from .._engine.plan import Plan
 from .._files import formats
@@ -16,6 +17,9 @@ from .._version import __version__
 from .pipeline import run_steps
 from .script import to_script
 from .step import Step
+
+if TYPE_CHECKING:
+    from napari.layers import Layer
 
 FORMAT_VERSION = 2
 METADATA_KEY = "spatial_filters"
@@ -104,7 +108,7 @@ class Recipe:
             return image
 
         def measure(index: int, plan: Plan) -> Any:
-            return None if is_lazy(plan.source) else plan.measure()
+            return None if is_lazy(plan.source) else reductions.measure(plan)
 
         parts, last = 2 * len(self), self._steps[-1]
         with subtask(0, parts, parts - 1):
@@ -114,7 +118,7 @@ class Recipe:
         return results[last.output_index] if last.output else last.filter.pack(results)
 
     @classmethod
-    def from_layer(cls, layer: Any) -> "Recipe":
+    def from_layer(cls, layer: "Layer") -> "Recipe":
         """Return the chain of steps that made a napari layer from its first source."""
         try:
             if METADATA_KEY not in layer.metadata:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,9 +10,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._base import checks
-from .._base.sources import View, placeholder_array
+from .._base.sources import Source, View, placeholder_array
+from .._engine.evaluate import evaluate
 from .._engine.plan import Plan
-from .._filters.declaration import Filter, find, warn_of_unused_size
+from .._filters.declaration import Filter, find
 from .lengths import pixel_options
 
 
@@ -84,8 +84,7 @@ class Step:
 
     def seeded(self) -> "Step":
         """With a new seed in place of None, so that it can be replayed."""
-        is_open = self.options.get("seed", 0) is None
-        return self.changed(seed=secrets.randbits(31)) if is_open else self
+        return self.changed(**self.filter.new_seeds(self.options))
 
     def with_statistics(self, values: Mapping[str, Any]) -> "Step":
         """With statistics of an image written in as options."""
@@ -95,10 +94,18 @@ class Step:
         return self.changed(**unused, **values)
 
     def plan(self, image: Any) -> Plan:
-        plan = self.filter.plan(image, **self.options)
-        if "footprint" in self.options:
-            warn_of_unused_size(self.non_default_options())
-        return plan
+        return self.filter.plan(image, **self.non_default_options())
+
+    def labelled(self, output: str | None) -> "list[Step]":
+        """The step that turns one of its results into labels, if that needs one."""
+        companion = self.filter.as_labels.get(output or "")
+        return [Step.of(companion.filter_name, {})] if companion else []
+
+    def as_shown(self, output: str, result: Source) -> Source:
+        """One of its results as a layer or a file holds it."""
+        for step in self.labelled(output):
+            (result,) = evaluate(step.plan(result))
+        return result
 
     def length_options(self) -> dict[str, Any]:
         declared = self.filter.options
@@ -121,7 +128,7 @@ class Step:
             value = self.options[option.name]
             if option.kind in ("kernel", "footprint") and checks.sequence_length(value):
                 return checks.real_array(option.name, value).ndim
-            if option.is_length or option.kind == "spacing":
+            if option.takes_units:
                 counts.append(checks.sequence_length(value))
             elif option.kind == "axes" and value is not None:
                 counts.append(np.size(value))
@@ -196,7 +203,7 @@ class Step:
         if lengths or unit is not None:
             if not (lengths and re.fullmatch(r"\w{1,40}", unit or "")):
                 raise ValueError(checks.must_be("unit", unit, "that of the lengths"))
-            allowed = step.length_options().keys() | step.options.keys() & {"spacing"}
+            allowed = [*step.length_options(), *step.filter.names_of("spacing")]
             for name in lengths:
                 checks.choice("a length's name", name, sorted(allowed))
             pixel_options(step.filter, lengths, [1] * (step.axis_count or 2))

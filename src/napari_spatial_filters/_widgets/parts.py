@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton, Widget
+from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QSizePolicy
 
@@ -148,17 +149,17 @@ class LayerChoice(Choice):
         self._nothing, self._layers = (nothing, 0), dict[int, Any]()
         super().__init__([self._nothing], tooltip, **options)
 
-    def offer_layers(self, layers: Sequence[Any]) -> None:
+    def offer_layers(self, layers: Sequence[Layer]) -> None:
         self._layers = {id(layer): layer for layer in layers}
         self.offer(
             [self._nothing, *((f"{layer.name} ", id(layer)) for layer in layers)]
         )
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Layer | None:
         return self._layers.get(self.value)
 
-    def choose(self, layer: Any) -> None:
+    def choose(self, layer: Layer) -> None:
         self.value = 0 if layer is None else id(layer)
 
 

@@ -4,13 +4,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from napari.components import ViewerModel
+from napari.layers import Labels, Layer
 from qtpy.QtCore import QTimer
 
 from .._base.regions import intersection
 from .._layers.geometry import Geometry, Viewport, viewport_of
 from .._layers.job import Job
+from .._layers.layer_data import LayerData
 from .._layers.preview_layers import PreviewLayers
-from .._layers.styling import LayerData
 from .._layers.viewing import Target, remove_layers
 from .worker import Worker
 
@@ -26,7 +28,7 @@ class Preview:
 
     def __init__(
         self,
-        viewer: Any,
+        viewer: ViewerModel,
         shown: Callable[[list[list[LayerData]]], object],
         failed: Callable[[Exception], object],
         polled: Callable[[], object],
@@ -35,7 +37,7 @@ class Preview:
         self._on_shown, self._on_failed, self._on_polled = shown, failed, polled
         self.stand_ins: dict[Target, PreviewLayers] = {}
         self._targets: Sequence[Target] = []
-        self._make_job: Callable[[Any], Job] | None = None
+        self._make_job: Callable[[Layer], Job] | None = None
         self._worker: Worker | None = None
         self._emitters: list[Any] = []
         # What was last asked for, what the layers hold, and each source's statistics.
@@ -46,7 +48,7 @@ class Preview:
         self._timer.timeout.connect(self._poll)
 
     @property
-    def layers(self) -> list[Any]:
+    def layers(self) -> list[Layer]:
         return [layer for each in self.stand_ins.values() for layer in each.layers]
 
     @property
@@ -65,12 +67,12 @@ class Preview:
             each.sync()
 
     def request(
-        self, targets: Sequence[Target], make_job: Callable[[Any], Job], region: Any
+        self, targets: Sequence[Target], make_job: Callable[[Layer], Job], region: Layer
     ) -> None:
         sources = [target.source for target in targets]
         self._listen_to(
             [layer.events.data for layer in [*sources, region] if layer is not None]
-            + ([region.events.paint] if hasattr(region, "paint") else [])
+            + ([region.events.paint] if isinstance(region, Labels) else [])
         )
         self._viewer.dims.events.point.connect(self._poll_soon)
         self._statistics = {layer: self._statistics.get(layer, {}) for layer in sources}
@@ -194,7 +196,7 @@ def _raise(error: Exception) -> None:
     raise error
 
 
-def _placement(layer: Any) -> tuple[Any, ...]:
+def _placement(layer: Layer) -> tuple[Any, ...]:
     return Geometry.of(layer).to_world.tobytes(), layer.units
 
 

@@ -4,6 +4,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from napari.components import ViewerModel
+from napari.layers import Layer
+
 from .._layers.sampling import Sample, is_quick, sample_reader
 from .._layers.snapshot import sources_of
 from .docks.base import USER_ERRORS
@@ -11,7 +14,7 @@ from .worker import Worker
 
 
 class Sampler:
-    def __init__(self, viewer: Any, arrived: Callable[[], object]) -> None:
+    def __init__(self, viewer: ViewerModel, arrived: Callable[[], object]) -> None:
         self._viewer, self._on_arrived = viewer, arrived
         self.sample: Sample | None = None
         self._worker: Worker | None = None
@@ -21,7 +24,7 @@ class Sampler:
     def is_reading(self) -> bool:
         return self._worker is not None
 
-    def follow(self, layers: Sequence[Any]) -> None:
+    def follow(self, layers: Sequence[Layer]) -> None:
         """Take a sample of the first layer, and look for NaNs in all."""
         if (key := [layer.unique_id for layer in layers]) == self._followed:
             return

@@ -17,13 +17,14 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import napari_spatial_filters as sf
 from napari_spatial_filters._base.sources import as_view
+from napari_spatial_filters._engine.reductions import measure
 from napari_spatial_filters._filters.declaration import find
 
 PHOTO = data.camera()[60:252, 160:352] / 255
 
 
 def learn(image, regions=None, **options):
-    return find("denoise").plan(image, **options).measure(regions)["noise_model"]
+    return measure(find("denoise").plan(image, **options), regions)["noise_model"]
 
 
 def rms(image, clean):

@@ -91,7 +91,7 @@ def test_denoise_shows_its_estimate(user, viewer, rng):
     image = viewer.add_image(rng.normal(0, 7, (256, 256))).data
     widget = user.open("Denoise")
     user.press(widget)
-    assert widget.noise_plot.visible
+    assert widget.plots.visible
     label, _, sigma = widget.status.value.partition(": ")
     assert (label, float(sigma)) == ("Estimated noise σ", pytest.approx(7, rel=0.05))
     viewer.layers.selection.active = viewer.layers[0]
@@ -140,7 +140,7 @@ def test_a_lazy_layer_is_not_read_on_the_gui_thread(user, viewer, rng, name):
 
 def test_sobel_without_its_direction_layer(user, viewer, stack):
     source, widget = viewer.add_image(stack), user.open("Sobel")
-    widget.directions.value = False
+    widget.label_switches["direction"].value = False
     (result,) = user.press(widget)
     assert_array_equal(result.data, sf.sobel(stack).magnitude)
     user.select(source)

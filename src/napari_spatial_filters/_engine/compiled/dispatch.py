@@ -16,7 +16,6 @@ from ..._base.sources import Source
 from ..._base.types import Array
 from ..._compiled import MOST_LANES, Call, Found, Lookup, Routine, interleaving, step_of
 from ..._core.edges import trusted_root
-from ..._core.operations import Edges, StrongestEdge
 from ..._core.reduce import window_any
 from ..._core.window import Window
 from ..backend import get_backend
@@ -52,8 +51,8 @@ def prepare(plan: Plan) -> None:
     # Machine code does not depend on a statistic's value.
     known = plan.with_statistics(dict.fromkeys(plan.statistics, 1.0))
     routines = [routine_of(known)]
-    if plan.statistics and isinstance(edges := getattr(plan.func, "func", 0), Edges):
-        routines.append(routine_of(plan, StrongestEdge(edges.gradient)))
+    for reduction in (statistic([]) for statistic in plan.statistics.values()):
+        routines.append(routine_of(reduction.reader, reduction.summarize))
     step = None if plan.previous else _step_in_place(plan, plan.source)
     for routine in filter(None, routines):
         routine.prepare(step or 1)

@@ -9,6 +9,7 @@ from ..._base.regions import (
     Region,
     expanded,
     full_slices,
+    hull,
     region_shape,
     replace_slice,
     split,
@@ -31,7 +32,7 @@ def boxes_around(marks: Array, axes: Shape, depth: Shape) -> list[Region]:
     if 2 * np.count_nonzero(marks) > marks.size:
         return [whole]
     for box in _boxes(marks, axes, depth):
-        if boxes and cost(both := _around(boxes[-1], box)) <= cost(boxes[-1], box):
+        if boxes and cost(both := hull([boxes[-1], box])) <= cost(boxes[-1], box):
             boxes[-1] = both
         else:
             boxes.append(box)
@@ -50,11 +51,6 @@ def _boxes(marks: Array, axes: Shape, depth: Shape) -> Iterator[Region]:
             for axis in set(range(marks.ndim)) - {x}:
                 (box,) = _cut(marks, box, axis, marks.shape[axis])
             yield box
-
-
-def _around(first: Region, second: Region) -> Region:
-    pairs = zip(first, second, strict=True)
-    return tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in pairs)
 
 
 def _cut(marks: Array, box: Region, axis: int, gap: int) -> Iterator[Region]:

@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
-from dask.task_spec import Task
+from dask.task_spec import DataNode, Task
 
 from ..._base.types import DType, Shape
 
@@ -25,6 +26,16 @@ def chunkwise(
     return da.Array(
         graph, name, tuple(chunks), meta=np.empty((0,) * len(chunks), dtype)
     )
+
+
+def as_delayed(key: str, tasks: Mapping[Any, Any]) -> Delayed:
+    """The value at `key`, among tasks that need no others."""
+    return Delayed(key, HighLevelGraph.from_collections(key, tasks))
+
+
+def as_node(key: str, value: Any) -> Delayed:
+    """A value that is in the graph once, for many tasks to refer to."""
+    return as_delayed(key, {key: DataNode(key, value)})
 
 
 class _Grid(Layer):

@@ -1,6 +1,5 @@
 """Plans as dask arrays. Each chunk is one request to the runner."""
 
-import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,55 +7,37 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.delayed import delayed
+from dask.base import tokenize
 from dask.task_spec import TaskRef
 
 from ..._base.progress import watch
-from ..._base.regions import Region, intersection, region_at, region_shape
-from ..._base.sources import Mosaic, is_dask, placeholder_array
+from ..._base.regions import Region, full_slices, intersection, region_at, region_shape
+from ..._base.sources import Source
 from ..._base.types import Array, DType, Shape
 from ..plan import Plan
 from ..runner import compute
-from ..tiles import slab_shape
-from .graph import chunkwise
-from .halo_exchange import HaloExchange
+from .feeds import Feed, feed_of
+from .graph import as_node, chunkwise
+from .statistics import lazy_statistic
 
 
 def dask_outputs(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
-    """The outputs, with nothing read or computed yet.
-
-    A source other than dask is read by each task itself, halo included, in chunks
-    of `chunk`. So no task waits for another, and memory does not grow with the image.
-    """
+    """The outputs, with nothing read or computed yet."""
     if 0 in plan.shape:
         return [da.empty(plan.shape, dtype=output.dtype) for output in plan.outputs]
-    token, inp = uuid.uuid4().hex, plan.input
+    token = tokenize(plan.identity, plan.mask, plan.backend, chunk)
     # Records let several outputs share one task.
     fields = [(f"f{index}", output.dtype) for index, output in enumerate(plan.outputs)]
     dtype = np.dtype(fields) if len(fields) > 1 else plan.outputs[0].dtype
 
-    needs: list[Any] = []
-    statistics: Any = {}
-    exchange = None
-    if plan.statistics:
-        needs.append(delayed(plan.measure, name=f"measure-{token}")())
-        statistics = TaskRef(needs[0].key)
-    if is_dask(source := plan.source):
-        if inp.has_alpha:
-            source = source.rechunk({inp.channel_axis: -1})
-        exchange = HaloExchange(source, plan.depth, inp.mode == "wrap")
-        needs.extend(exchange.arrays)
-        edges = exchange.edges
-        # The tasks get their values as arguments and must not carry the graph along.
-        plan = plan.with_source(placeholder_array(inp.shape, source.dtype))
-    else:
-        sides = zip(plan.result_region, chunk or slab_shape(plan), strict=True)
-        edges = [[*range(part.start, part.stop, n), part.stop] for part, n in sides]
-
-    # Names alone, since what measures a statistic holds the source too.
-    names: Any = dict.fromkeys(plan.statistics)
-    work = _Work(replace(plan, statistics=names), dtype, token)
-    covered = zip(edges, plan.result_region, strict=True)
+    feed, whole = feed_of(plan, chunk, token), [full_slices(plan.input.shape)]
+    statistics = [
+        lazy_statistic(statistic(whole), plan.source, f"{name}-{token}")
+        for name, statistic in plan.statistics.items()
+    ]
+    shared = [as_node(f"mask-{token}", plan.mask), *statistics]
+    work = _Work(replace(plan.on(None), identity=None, mask=None), dtype, token)
+    covered = zip(feed.edges, plan.result_region, strict=True)
     sizes = [np.diff(np.clip(cuts, part.start, part.stop)) for cuts, part in covered]
     # Cropping can empty the outermost chunks.
     first = tuple(int(np.flatnonzero(each)[0]) for each in sizes)
@@ -64,8 +45,8 @@ def dask_outputs(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
         f"spatial-filter-{token}",
         [tuple(each[each > 0].tolist()) for each in sizes],
         dtype,
-        partial(_call, work, edges, first, statistics, exchange),
-        needs,
+        partial(_call, work, feed, first, [each.key for each in shared]),
+        [*feed.needs, *shared],
     )
     return [result[name] for name in dtype.names] if dtype.names else [result]
 
@@ -79,11 +60,14 @@ class _Work:
     def __dask_tokenize__(self) -> str:
         return self.token
 
-    def __call__(self, chunk: Region, statistics: Any, source: Mosaic | None) -> Array:
-        plan = self.plan.with_statistics(statistics)
+    def __call__(
+        self, chunk: Region, source: Source, mask: Source, *statistics: Any
+    ) -> Array:
+        known = dict(zip(self.plan.statistics, statistics, strict=True))
+        plan = replace(self.plan, mask=mask).with_statistics(known).on(source)
         region = intersection(chunk, plan.result_region)
         with watch(threads=1):  # dask already runs one task per core.
-            results = compute(plan, region, source)
+            results = compute(plan, region)
         if not self.dtype.names:
             return results[0]
         records = np.empty(region_shape(region), self.dtype)
@@ -93,13 +77,8 @@ class _Work:
 
 
 def _call(
-    work: _Work,
-    edges: Sequence[Sequence[int]],
-    first: Shape,
-    statistics: Any,
-    exchange: HaloExchange | None,
-    index: Shape,
+    work: _Work, feed: Feed, first: Shape, shared: Sequence[str], index: Shape
 ) -> Sequence[Any]:
     index = tuple(map(sum, zip(index, first, strict=True)))
-    source = exchange and exchange.around(index)
-    return work, region_at(edges, index), statistics, source
+    chunk = region_at(feed.edges, index)
+    return work, chunk, feed.around(index), *map(TaskRef, shared)

@@ -10,7 +10,8 @@ from xml.etree.ElementTree import Element, ParseError
 import numpy as np
 import tifffile
 
-from ..image import Channel, Image, axes_of
+from ..._base.axes import axes_of
+from ..image import Channel, Image
 from ..limits import check_declared_size
 from . import ome_xml, tags
 from .pages import Page, stack

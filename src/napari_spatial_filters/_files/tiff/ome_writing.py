@@ -9,9 +9,10 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from ..._base import units
+from ..._base.axes import Axis
 from ..._base.types import DType
 from ..._version import __version__
-from ..image import RGB, Axis, Channel, Image
+from ..image import RGB, Channel, Image
 from . import ome_xml
 from .ome_xml import CREATOR, NAMESPACE, ORIGINS, RANGE_NAMESPACE, REST, STEPS, TYPES
 

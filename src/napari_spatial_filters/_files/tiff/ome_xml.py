@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from ..._base.axes import Axis
 from ..._base.types import Shape
-from ..image import Axis, Channel, Extra, Image
+from ..image import Channel, Extra, Image
 
 FORMAT = "OME-TIFF"
 TYPES = {

@@ -1,6 +1,5 @@
 """Opens TIFF files, and reads regions of their pages without keeping them open."""
 
-import itertools
 import logging
 import math
 import threading
@@ -13,8 +12,8 @@ import numpy as np
 import tifffile
 
 from ..._base import views
-from ..._base.progress import for_each, watch
-from ..._base.regions import Region, intersection, region_shape, relative
+from ..._base.progress import for_each, unreported
+from ..._base.regions import Region, chunks_in, intersection, region_shape, relative
 from ..._base.sources import Source, View
 from ..._base.types import Array, Shape
 from ..limits import check_declared_size
@@ -95,12 +94,8 @@ class Page:
             out[...] = self._raw[region]
             return
         grid = [-(-n // c) for n, c in zip(self.shape, self.chunks, strict=True)]
-        sides = zip(region, self.chunks, strict=True)
-        spans = (range(part.start // n, -(-part.stop // n)) for part, n in sides)
         with self.path.open("rb") as file:
-            for index in itertools.product(*spans):
-                corner = zip(index, self.chunks, strict=True)
-                place = tuple(slice(at * n, (at + 1) * n) for at, n in corner)
+            for index, place in chunks_in(region, self.chunks):
                 wanted = intersection(place, region)
                 number = int(np.ravel_multi_index(index, grid))
                 if not self._counts[number]:
@@ -137,7 +132,7 @@ def stack(pages: Sequence[Page], shape: Shape) -> Source:
         def read_page(index: Shape) -> None:
             pages[chosen[index]].read_into(out[index], region[count:])
 
-        with watch(progress=lambda _: None):  # Reading must not report progress.
+        with unreported():
             for_each(list(np.ndindex(chosen.shape)), read_page)
         return out
 

@@ -10,7 +10,8 @@ import numpy as np
 import tifffile
 
 from ..._base import views
-from ..image import Channel, Extra, Image, axes_of
+from ..._base.axes import axes_of
+from ..image import Channel, Extra, Image
 from . import imagej, tags
 from .pages import Page, check_last_page, check_size, stack
 

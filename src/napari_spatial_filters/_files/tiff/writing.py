@@ -13,7 +13,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION
 
-from ..._base import units, views
+from ..._base import views
 from ..._base.interrupt import checkpoint
 from ..._base.progress import get_threads, report
 from ..._base.regions import Region, full_slices, relative, split
@@ -94,7 +94,7 @@ def _resolution(image: Image) -> dict[str, Any]:
     unit = None
     if all(axis.has_known_unit for axis in axes):
         unit = "inch" if axes[0].unit == "inch" else "centimeter"
-    dots = [1 / (abs(a.step or 1) * units.ratio(a.unit, unit)) for a in axes]
+    dots = [1 / (a.step_in(unit) or abs(a.step or 1)) for a in axes]
     if not all(2**-32 < each < 2**32 for each in dots):
         return {}
     return {"resolution": dots, "resolutionunit": (unit or "none").upper()}

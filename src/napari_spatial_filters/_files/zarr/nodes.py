@@ -4,9 +4,10 @@ import json
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
+
+from ..._base.cached import cached_property
 
 _METADATA_FILES = ("zarr.json", ".zarray", ".zgroup")
 RECIPE_KEY = "spatial_filters"

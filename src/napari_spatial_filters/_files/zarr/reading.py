@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..._base.axes import completed, letter_of
-from ..image import Axis, Channel, Extra, Image, unnamed_axes
+from ..._base.axes import Axis, completed, letter_of, unnamed_axes
+from ..image import Channel, Extra, Image
 from ..limits import GB, check_declared_size
 from .groups import ImageGroup
 from .nodes import RECIPE_KEY, Node, file_sizes

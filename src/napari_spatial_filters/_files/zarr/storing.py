@@ -6,18 +6,20 @@ import uuid
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from operator import mul
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._base import views
 from ..._base.interrupt import checkpoint
 from ..._base.progress import get_threads, report
-from ..._base.sources import as_source
+from ..._base.regions import full_slices, shifted
+from ..._base.sources import as_source, checked
 from ..._base.types import Array, Shape
+from ..._base.zarr_chunks import ChunkFiles
 from ..atomic import StrPath, staged
-from .arrays import ArrayWriter, create
+from .arrays import create
 from .nodes import has_zarr_metadata
 
 
@@ -48,7 +50,7 @@ def write_zarr(array: Any, path: StrPath, *, overwrite: bool = False) -> None:
         raise FileExistsError(f"{path} exists; pass overwrite=True to replace it")
     check_replaceable(path, as_folder=True)
     with staged(path) as draft:
-        chunked = in_regular_chunks(views.type_checked(array))
+        chunked = in_regular_chunks(array)
         store([(chunked, create(draft, chunked))], current_client())
 
 
@@ -64,20 +66,22 @@ def in_regular_chunks(array: Any) -> Any:
     """zarr needs equal chunks, and tasks must not share one."""
     from ..._engine.dask.arrays import as_dask
 
-    array = as_dask(array)
+    array = checked(as_dask(array))
     return array.rechunk(tuple(max(n, 1) for n in array.chunksize))
 
 
-def _write_block(block: Array, target: ArrayWriter, block_id: Shape = ()) -> Array:
-    target.write(block, block_id)
+def _write_block(
+    block: Array, target: ChunkFiles, sides: Shape, block_id: Shape = ()
+) -> Array:
+    target.write(block, shifted(full_slices(block.shape), map(mul, block_id, sides)))
     return np.zeros((1,) * block.ndim, bool)
 
 
-def store(pairs: Sequence[tuple[Any, ArrayWriter]], client: Any) -> None:
+def store(pairs: Sequence[tuple[Any, ChunkFiles]], client: Any) -> None:
     """Write each dask array to the target that was created for it."""
     receipts = [
         array.map_blocks(
-            partial(_write_block, target=target),
+            partial(_write_block, target=target, sides=array.chunksize),
             name=f"write-zarr-{uuid.uuid4().hex}",
             chunks=(1,) * array.ndim,
             meta=np.empty((0,) * array.ndim, bool),

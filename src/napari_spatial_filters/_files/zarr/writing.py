@@ -9,12 +9,14 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..._base import views
+from ..._base.axes import SPACE, Axis
 from ..._base.progress import subtask
 from ..._base.sources import Source, read
 from ..._base.types import Shape
-from ..image import DEFAULT_COLOURS, SPACE, WHITE, Axis, Extra, Feature, Image
+from ..._base.zarr_chunks import ChunkFiles, plain_codecs
+from ..image import DEFAULT_COLOURS, WHITE, Extra, Feature, Image
 from ..ome_axes import samples_as_channels, with_ome_axes
-from .arrays import ArrayWriter, can_compress_with, create
+from .arrays import create
 from .groups import XML_FOLDER, XML_NAME, write_group
 from .nodes import RECIPE_KEY, copy_folder
 from .reading import ATTRIBUTES, LABEL_COLOURS, LABELS, OME, PLAIN, SAMPLES_KEY, Storage
@@ -54,7 +56,7 @@ def _with_storage(image: Image) -> Image:
     storage = image.storage if isinstance(image.storage, Storage) else Storage()
     if storage.is_sharded:
         image = image.noting("its shards are written as separate chunks")
-    if not can_compress_with(storage.compressors or ()):
+    if plain_codecs(storage.compressors or ()) is None:
         storage = storage._replace(compressors=None)
         image = image.noting("its compression is replaced by Blosc")
     return replace(image, storage=storage)
@@ -115,7 +117,7 @@ def write_together(
 
 def _create(
     image: Image, data: Source, path: Path, level: int
-) -> tuple[Any, ArrayWriter]:
+) -> tuple[Any, ChunkFiles]:
     data, storage = in_regular_chunks(data), image.storage
     target = create(
         path / str(level) if image.format == OME else path,

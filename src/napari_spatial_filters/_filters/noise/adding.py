@@ -1,6 +1,5 @@
 """Adding noise, to try filters on."""
 
-import secrets
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Unpack
 
@@ -15,7 +14,8 @@ from ..._core.random import normal, shot_noise, uniform
 from ..._core.window import Window, element_steps
 from ..._engine.filter_input import CommonOptions, FilterInput
 from ..._engine.plan import Block, Output, Plan, halo_of
-from ..declaration import Hint, Pair, declare
+from ..declaration import declare
+from ..options import Hint, Pair
 from ..point import point_input
 from ..ranges import range_or_statistic
 
@@ -47,7 +47,7 @@ def add_noise(
     *,
     amount: Annotated[float, Hint(suggest=_visible_amount)],
     correlation_length: Annotated[float, Hint(slider=(0, 2))] = 0.0,
-    seed: Annotated[int | None, Hint(suggest=lambda *_: 0)] = None,
+    seed: Annotated[int | None, Hint(is_seed=True, suggest=lambda *_: 0)] = None,
     value_range: Pair = None,
     **common: Unpack[CommonOptions],
 ) -> Plan:
@@ -55,8 +55,6 @@ def add_noise(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     kind : {"gaussian", "salt_pepper", "poisson"}
         Add a random number to every pixel, turn some pixels black or white, or count
         photons, which makes bright pixels noisier.
@@ -96,7 +94,7 @@ def add_noise(
     length = checks.number(
         f"correlation_length for {kind}", correlation_length, 0, 0 if is_specks else 100
     )
-    seed = secrets.randbits(31) if seed is None else checks.check_int("seed", seed, 0)
+    seed = checks.check_int("seed", seed, 0)
     keys = np.random.SeedSequence(seed).generate_state(2, np.uint64).tolist()
     known, statistics = range_or_statistic(inp, value_range)
     dtype, radius = inp.same_dtype, int(4 * length + 0.5)

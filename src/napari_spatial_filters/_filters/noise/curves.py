@@ -15,9 +15,7 @@ from ..._core.noise.curves import Curve, noise_curve
 from ..._core.outliers import middle, order_statistics
 from ..._core.window import Window, element_steps
 from ..._engine.filter_input import FilterInput
-from ..._engine.plan import TILE_BYTES, Block, Plan, halo_of
-from ..._engine.runner import scan
-from .sampling import plane_channels
+from ..._engine.plan import Block, Reduction, block_reader, halo_of
 
 # Windows sampled per channel: fewer of large ones, whose medians cost more.
 _FEWEST_WINDOWS, _MOST_WINDOWS, _SAMPLES = 1 << 13, 1 << 17, 1 << 22
@@ -60,8 +58,8 @@ class NoiseCurves:
 
     def of_planes(self, inp: FilterInput, region: Region) -> list[Curve]:
         """The curve for each plane of a block."""
-        channels = plane_channels(inp, region).clip(0, len(self.curves) - 1)
-        return [self.curves[channel] for channel in channels]
+        channels = inp.planes_along(region, inp.channel_axis)
+        return [self.curves[at] for at in channels.clip(0, len(self.curves) - 1)]
 
 
 def _is_curve(pairs: Array) -> bool:
@@ -91,7 +89,7 @@ def _every_nth(inp: FilterInput, region: Region, n: int) -> Array:
 
 def measure_noise_curves(
     inp: FilterInput, window: Window, regions: Sequence[Region]
-) -> NoiseCurves:
+) -> Reduction:
     """From an even sample of the finite pixels."""
     wanted = min(max(_SAMPLES // window.count, _FEWEST_WINDOWS), _MOST_WINDOWS)
     total = sum(math.prod(region_shape(region)) for region in regions)
@@ -104,26 +102,19 @@ def measure_noise_curves(
         pixels = window.centres(block.data)
         at = np.unravel_index(_every_nth(inp, block.region, n), pixels.shape)
         (medians,) = order_statistics(block.data, block.valid, window, at, middle)
-        channels = plane_channels(inp, block.region)[at[0]]
-        rows = np.column_stack([channels, pixels[at], medians]).astype(float)
+        rows = np.column_stack([pixels[at], medians]).astype(float)
         is_usable = np.isfinite(rows).all(axis=1)
         if block.valid is not None:
             is_usable &= window.centres(block.valid)[at]
         return [rows[is_usable]]
 
-    reader = Plan(
-        replace(inp, mode="reflect", omit_nan=True),
-        label="",
-        func=lambda block: [],
-        outputs=(),
-        halo=halo_of(window.shape),
-        tile_samples=TILE_BYTES // 10,
-    )
-    parts = scan(reader, regions, sample, operator.iadd, [np.empty((0, 3))])
-    channels, pixels, medians = np.concatenate(parts).T
-    return NoiseCurves(
-        [
-            noise_curve(pixels[channels == each], medians[channels == each])
-            for each in range(max(inp.colour_count, 1))
-        ]
+    omitting = replace(inp, mode="reflect", omit_nan=True)
+    return Reduction(
+        block_reader(omitting, halo=halo_of(window.shape)),
+        regions,
+        sample,
+        operator.add,
+        lambda parts: noise_curve(*np.concatenate(parts or [np.empty((0, 2))]).T),
+        apart=inp.channel_axes,
+        gather=lambda curves: NoiseCurves([*curves.values()] or [[[0.0, 0.0]]]),
     )

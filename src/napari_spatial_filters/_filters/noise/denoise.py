@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._base import checks
 from ..._base.regions import full_slices
+from ..._base.sources import as_source
 from ..._base.types import FLOAT32, Array, exact_float, wide_float
 from ..._core.denoising.overlap_add import denoise_channel
 from ..._core.denoising.shrinkage import shrink_windows
@@ -17,13 +18,16 @@ from ..._core.noise.model import ChannelNoise, NoiseModel
 from ..._core.window import Window
 from ..._engine.filter_input import CommonOptions, FilterInput
 from ..._engine.plan import Block, Output, Plan, halo_of
-from ..._engine.statistics import noise_level
-from ..declaration import Hint, declare
+from ..._engine.reductions import reduce
+from ..declaration import declare
+from ..options import Hint
 from ..windows import window_input
-from .sampling import learn_noise_model, plane_channels
+from .model import learn_noise_model
+from .white import noise_level
 
 # The default window along the last two filtered axes, and along any others.
 _WIDE, _DEEP = 31, 7
+_Model = Annotated[Literal["auto", "white"] | Mapping[str, Any], Hint(plot="noise")]
 
 
 def estimate_noise(image: ArrayLike, **common: Unpack[CommonOptions]) -> float:
@@ -53,8 +57,8 @@ def estimate_noise(image: ArrayLike, **common: Unpack[CommonOptions]) -> float:
     >>> round(sf.estimate_noise(sf.add_noise(np.zeros((200, 200)), amount=5, seed=0)))
     5
     """
-    inp = FilterInput.of(image, **common)
-    return noise_level(inp, [full_slices(inp.shape)])
+    inp = FilterInput.of(source := as_source(image), **common)
+    return reduce(noise_level(inp, [full_slices(inp.shape)]), source)
 
 
 @declare(per_channel=True)
@@ -62,9 +66,9 @@ def denoise(
     image: ArrayLike,
     size: Annotated[int | Sequence[int] | None, Hint("size")] = None,
     *,
-    noise: float | None = None,
+    noise: Annotated[float | None, Hint(measured="Estimated noise σ")] = None,
     strength: Annotated[float, Hint(main=True, slider=(0, 3))] = 1.0,
-    noise_model: Literal["auto", "white"] | Mapping[str, Any] = "auto",
+    noise_model: _Model = "auto",
     **common: Unpack[CommonOptions],
 ) -> Plan:
     """Denoise an image with an adaptive Wiener filter that needs no tuning.
@@ -75,8 +79,6 @@ def denoise(
 
     Parameters
     ----------
-    image : array
-        The image. It is never modified.
     size : int or sequence of int, optional
         The width of the widest window. By default 31, and 7 along a third axis; for
         white noise, 5.
@@ -172,7 +174,7 @@ def _auto_plan(
         start = tuple(block.region[axis].start for axis in inp.axes)
         # Alpha, which has no model, is put back by the runner.
         result = np.zeros(support.result_shape(block.data.shape), dtype)
-        channels = plane_channels(inp, block.region)
+        channels = inp.planes_along(block.region, inp.channel_axis)
         for channel, noise in enumerate(_channel_noises(noise_model, inp)):
             if (planes := channels == channel).any():
                 data = block.data[planes]

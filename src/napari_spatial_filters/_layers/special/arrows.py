@@ -6,21 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._base.colour import luminance
 from ..._base.types import Array
-from ..._filters.edges import luminance
 from ..._recipes.step import Step
+from ..layer_data import LayerData
 from ..snapshot import Snapshot
-from ..styling import LayerData
 
 _MOST_ACROSS = 48
 _MOST_IN_ALL = 100_000
 
 
 def arrows_layer(
-    source: Snapshot, step: Step, slopes: Sequence[LayerData], directions: LayerData
+    source: Snapshot,
+    step: Step,
+    slopes: Sequence[LayerData],
+    edges: Sequence[LayerData],
 ) -> LayerData:
     """Arrows from the layers of a gradient `step`, where there is a direction."""
-    axes = sorted(source.layout.axes_of(step))[-2:]
+    axes, directions = sorted(source.layout.axes_of(step))[-2:], edges[-1]
     if len(axes) < 2:
         raise ValueError("arrows need two filtered axes")
     gy, gx, labels = (

@@ -7,24 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..._base import checks, views
+from ..._base.axes import SPACE, Axis, unnamed_axes
 from ..._base.progress import subtask
 from ..._base.sources import as_view, is_lazy, read
 from ..._base.types import Array
 from ..._engine.evaluate import evaluate, fits_in_memory
-from ..._files.image import SPACE, Axis, Image, unnamed_axes
-from ..._filters.edges import direction_labels
+from ..._files.image import Image
 from ..layout import Layout
-from ..lengths import PixelSize
 from ..pipeline import Pipeline, run_steps
 from ..recipe import document, stored_steps
 from ..step import Step
 from .nodata import NoData
 
-# Their results are values of the window, so they can be applied to classes.
-_RANK_FILTERS = (
-    "median", "minimum", "maximum", "percentile", "opening", "closing",
-    "remove_outliers",
-)  # fmt: skip
 _MOST_CLASSES = 32
 _MOST_SAMPLES = 8
 
@@ -44,12 +38,13 @@ def filter_image(
     turned = image.transposed(order)
 
     data = as_view(turned.data) if is_lazy(turned.data) else turned.data
-    nodata = NoData.of(data, image.nodata, steps, _layout(turned))
+    layout = Layout(turned.axes, turned.has_alpha)
+    nodata = NoData.of(data, image.nodata, steps, layout)
     with subtask(0, 3):
         pipeline = run_steps(
             nodata.steps if nodata else steps,
             nodata.data if nodata else data,
-            _layout(turned),
+            layout,
         )
     with subtask(1, 3, 2):
         arrays = evaluate(
@@ -82,16 +77,6 @@ def _spreads_nans(data: Any, steps: Sequence[Step]) -> bool:
     return next(filter(None, policies), "") == "propagate" and bool(
         np.isnan(data.min())
     )
-
-
-def _layout(image: Image) -> Layout:
-    # Positions, angles and the like are kept apart as time points are.
-    letters = "".join(k if k in SPACE + "SC" else "T" for k in image.letters)
-    sizes = [
-        PixelSize(axis.step or 1, axis.unit if axis.has_known_unit else None)
-        for axis in image.axes
-    ]
-    return Layout(letters, image.has_alpha, sizes)
 
 
 def _depth_first(image: Image, steps: Sequence[Step]) -> list[int]:
@@ -131,7 +116,7 @@ def _with_colour_axis(image: Image, steps: Sequence[Step], is_obeyed: bool) -> I
     if is_bare or (is_colour and len(shape) > 2 and "S" not in letters):
         axes = [*image.axes[:at], *image.axes[at + 1 :]]
         if letters[at] in "YX":
-            # What a file said of its Y and X was not meant for these axes.
+            # The file took its colour axis for Y or X, so its calibration is dropped.
             usual = unnamed_axes(len(axes))
             pairs = zip(axes if is_bare else usual, usual, strict=True)
             axes = [replace(axis, letter=new.letter) for axis, new in pairs]
@@ -163,8 +148,7 @@ def _with_classes_or_colours(image: Image, steps: Sequence[Step]) -> Image:
     if image.palette is None:
         return image
     keeps_values = all(
-        step.name in _RANK_FILTERS and step.options.get("dtype") is None
-        for step in steps
+        step.filter.picks_values and step.options.get("dtype") is None for step in steps
     )
     if keeps_values and _looks_like_classes(image.data):
         return image.noting(
@@ -197,10 +181,8 @@ def _recipe(image: Image, steps: Sequence[Step]) -> tuple[dict[str, Any], list[s
 
 
 def _result(source: Image, pipeline: Pipeline, place: int, data: Any) -> Image:
-    role = pipeline.plan.outputs[place].role
-    image = replace(
-        source, data=direction_labels(data) if role == "direction" else data
-    )
+    output = pipeline.plan.outputs[place]
+    image = replace(source, data=pipeline.steps[-1].as_shown(output.name, data))
     axes, shape = list(source.axes), list(source.data.shape)
     if len(data.shape) < len(axes):
         at = source.letters.index("S")
@@ -209,7 +191,7 @@ def _result(source: Image, pipeline: Pipeline, place: int, data: Any) -> Image:
     moves = zip(axes, pipeline.start, strict=True)
     axes = [replace(a, origin=a.origin + n * (a.step or 0)) for a, n in moves]
 
-    keeps_values = role == "same" and pipeline.keeps_units
+    keeps_values = output.role == "same" and pipeline.keeps_units
     if not keeps_values:
         channels = tuple(replace(channel, limits=None) for channel in image.channels)
         image = replace(image, channels=channels, nodata=None)

@@ -59,7 +59,7 @@ class NoData:
             value = np.nan  # A mark such as 0 is an ordinary value of a gradient.
         if dtype.kind != "f" and cast(np.array([value]), dtype)[0] != value:
             raise ValueError(f"{dtype} cannot hold its no-data value {value:g}")
-        # Leaving samples out would also fill the gaps in.
+        # Mark the source's gaps again, since omitting NaNs fills them in.
         is_aligned = len(result.data.shape) == len(self.data.shape)
         source = (
             self._part(pipeline.start, result.data.shape) if is_aligned else result.data

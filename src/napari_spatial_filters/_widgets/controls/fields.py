@@ -12,7 +12,7 @@ from qtpy.QtGui import QValidator
 from qtpy.QtWidgets import QLineEdit, QSizePolicy
 
 from ..._files.kernel_text import format_number, parse_number
-from ..._filters.declaration import Option
+from ..._filters.options import Option
 from ..parts import Box, Choice, as_tooltip, narrow, tight
 
 _TYPES = ["uint8", "uint16", "int16", "int32", "float32", "float64"]
@@ -150,7 +150,7 @@ class NumberFields(Control):
 
 
 class _AnyDecimal(QValidator):  # type: ignore[misc]
-    """Qt drops what it would not accept, so 0,5 would become 5, and size 2.5 25."""
+    """Accept any decimal. Qt would drop the mark, and turn 0,5 into 5."""
 
     def validate(self, text: str, position: int) -> tuple[Any, str, int]:
         text, states = text.replace(",", "."), QValidator.State
@@ -215,7 +215,7 @@ class SliderBox(Control):
 
 
 class ScaleControl(Control):
-    """Sobel's scale: the strongest edge, a given magnitude, or none."""
+    """What maps to 255: the strongest value, a given one, or none."""
 
     def __init__(self) -> None:
         self.choice = Choice(

@@ -6,9 +6,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 from psygnal import Signal
 
-from ..._filters.declaration import Filter, Option
+from ..._filters.declaration import Filter
+from ..._filters.options import Option
 from ..._layers.sampling import Sample
 from ..._recipes.step import Step
 from ..docks.base import USER_ERRORS
@@ -18,7 +20,7 @@ from .kernel_editor import KernelEditor
 from .lengths import LengthControl, LengthUnits
 
 # These come from the layer, or from the dock's own choice of axes and units.
-_FROM_LAYER = ("axes", "channel_axis", "alpha", "spacing")
+_FROM_LAYER = ("axes", "channel_axis", "alpha")
 
 
 def _control(option: Option) -> Control:
@@ -56,7 +58,9 @@ class Form:
 
     def __init__(self, declared: Filter) -> None:
         self._options = {
-            n: o for n, o in declared.options.items() if n not in _FROM_LAYER
+            n: o
+            for n, o in declared.options.items()
+            if n not in _FROM_LAYER and o.kind != "spacing"
         }
         self._declared, self._length_units = declared, LengthUnits()
         self._touched: set[str] = set()
@@ -100,7 +104,7 @@ class Form:
             if isinstance(control, LengthControl):
                 control.measure(length_units)
 
-    def offer_layers(self, layers: Sequence[Any]) -> None:
+    def offer_layers(self, layers: Sequence[Layer]) -> None:
         for control in self.controls.values():
             if isinstance(control, KernelEditor):
                 control.offer_layers(layers)
@@ -119,7 +123,7 @@ class Form:
         self.show_values(values)
         self._touched = set(values)
 
-    def needs_sample(self, layer: Any) -> bool:
+    def needs_sample(self, layer: Layer) -> bool:
         is_float = np.dtype(layer.dtype).kind == "f"
         return is_float or any(o.hint.suggest for o in self._options.values())
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import Label, SpinBox
+from napari.layers import Layer
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ... import kernels
@@ -71,7 +72,7 @@ class KernelEditor(Control):
         self.columns.changed.connect(self._on_resize, priority=1)
         self._complaint = ""
 
-    def offer_layers(self, layers: Sequence[Any]) -> None:
+    def offer_layers(self, layers: Sequence[Layer]) -> None:
         self.layers.offer_layers([layer for layer in layers if not layer.rgb])
 
     def get(self) -> Any:
@@ -154,7 +155,7 @@ class KernelEditor(Control):
         )
 
 
-def _pixels(layer: Any) -> Any:
+def _pixels(layer: Layer) -> Any:
     source = sources_of(layer)[0]
     checks.window_limit("the layer", source.shape, checks.MOST_SAMPLES)
     return read(source, full_slices(source.shape))

@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, Label
 from qtpy.QtCore import Qt
 
 from ..._base.checks import LONGEST_SIDE
-from ..._filters.declaration import Option
+from ..._filters.options import Option
 from ..._recipes.lengths import to_pixels
 from ..parts import Box, TextLabel, as_tooltip, row
 from .fields import Control, SliderBox, set_tooltip

@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox
+from napari.components import ViewerModel
+from napari.layers import Layer, Shapes
 
-from ..._base.axes import letter_of
+from ..._base.axes import SPACE
 from ..._filters.declaration import Filter
-from ..._layers.geometry import axis_names, plane_axes
-from ..._layers.roi import ROI, is_region
+from ..._layers.axes import axis_names
+from ..._layers.geometry import plane_axes
+from ..._layers.kinds import is_region
+from ..._layers.roi import ROI
 from ..._layers.snapshot import layout_of
 from ..parts import Choice, LayerChoice, as_tooltip, labelled, row, show_line
 from .lengths import LengthUnits
@@ -18,13 +22,12 @@ class Scope:
     """Each control shows only when the layers give it a meaning."""
 
     def __init__(
-        self, viewer: Any, declared: Filter, *, has_region: bool = True
+        self, viewer: ViewerModel, declared: Filter, *, has_region: bool = True
     ) -> None:
         self._viewer, self._has_region = viewer, has_region
         self._has_axes = "axes" in declared.options
         self._has_lengths = any(
-            option.is_length or option.kind == "spacing"
-            for option in declared.options.values()
+            option.takes_units for option in declared.options.values()
         )
         self.axes = Choice(
             [("Plane by plane", False), ("Choose axes", True)],
@@ -36,7 +39,7 @@ class Scope:
         self.units = Choice(
             [("pixels", False)],
             "Give sizes in the layer's units, converted along each axis by its scale. "
-            "Sobel divides by the pixel size.",
+            "Derivatives are divided by the pixel size.",
             label="Units",
         )
         self.region = LayerChoice(
@@ -58,23 +61,23 @@ class Scope:
         self.unit: str | None = None
         self.length_units = LengthUnits()
 
-    def follow(self, layer: Any) -> None:
+    def follow(self, layer: Layer) -> None:
         regions = [
             each for each in self._viewer.layers if self._has_region and is_region(each)
         ]
         self.region.offer_layers(regions)
         show_line(self.region, bool(regions))
         region = self.region.layer
-        show_line(self.every_plane, hasattr(region, "shape_type") and region.ndim > 2)
+        show_line(self.every_plane, isinstance(region, Shapes) and region.ndim > 2)
         is_stack = layer is not None and layer.ndim > 2 and self._has_axes
         show_line(self.axes, is_stack)
         show_line(self.ticks, is_stack and self.axes.value)
         show_line(self.units, False if layer is None else self._follow_geometry(layer))
 
-    def _follow_geometry(self, layer: Any) -> bool:
+    def _follow_geometry(self, layer: Layer) -> bool:
         """Returns whether there is a choice of units."""
         names, plane = axis_names(layer), plane_axes(self._viewer, layer)
-        self._label_ticks(names)
+        self._label_ticks(names, layout_of(layer).letters)
         shown = ", ".join(names[axis] for axis in plane)
         self.axes.offer([(f"Each plane: {shown}", False), ("Choose axes", True)])
         axes = self._ticked(layer) or plane
@@ -88,7 +91,7 @@ class Scope:
         )
         return is_scaled and self._has_lengths
 
-    def _label_ticks(self, names: list[str]) -> None:
+    def _label_ticks(self, names: list[str], letters: str) -> None:
         while len(self._boxes) < len(names):
             self._boxes.append(CheckBox(tooltip=as_tooltip("Filter along this axis.")))
             self.ticks.append(self._boxes[-1])
@@ -99,7 +102,7 @@ class Scope:
                 box.text = name[: 28 // len(names)].replace("&", "&&")
         if names != self._names:
             self._names, self._ndim = names, len(names)
-            space = [at for at, name in enumerate(names) if letter_of(name) in "ZYXQ"]
+            space = [at for at, letter in enumerate(letters) if letter in SPACE]
             self._tick(space[-3:])
 
     def _tick(self, axes: Sequence[int]) -> None:
@@ -107,14 +110,14 @@ class Scope:
             with box.changed.blocked():
                 box.value = axis in axes
 
-    def _ticked(self, layer: Any) -> list[int] | None:
+    def _ticked(self, layer: Layer) -> list[int] | None:
         if not (self._has_axes and self.axes.value and self._ndim > 2):
             return None
         shift = layer.ndim - self._ndim
         ticked = (axis + shift for axis, box in enumerate(self._boxes) if box.value)
         return [axis for axis in ticked if axis >= 0]
 
-    def chosen_axes(self, layer: Any) -> list[int] | None:
+    def chosen_axes(self, layer: Layer) -> list[int] | None:
         """None for plane by plane. They line up with the first layer's at the end."""
         if (axes := self._ticked(layer)) == []:
             raise ValueError("tick at least one axis")
@@ -125,7 +128,7 @@ class Scope:
             return None
         return ROI(layer, is_frozen=is_frozen, every_plane=self.every_plane.value)
 
-    def show(self, layer: Any, axes: Sequence[int] | None, is_physical: bool) -> None:
+    def show(self, layer: Layer, axes: Sequence[int] | None, is_physical: bool) -> None:
         """Set the axes and units without it counting as an edit."""
         self.follow(layer)
         if layer is not None:
@@ -144,7 +147,7 @@ class Scope:
         axes = ticked if self.axes.value else None
         return axes, self.units.value, self.region.value, self.every_plane.value
 
-    def restore(self, settings: Any, layer: Any) -> None:
+    def restore(self, settings: Any, layer: Layer) -> None:
         axes, is_physical, region, self.every_plane.value = settings
         self.show(layer, axes and layer and [a + layer.ndim for a in axes], is_physical)
         if region in self.region.choices:

@@ -6,13 +6,15 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
 from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
 from ..._base.checks import format_shape
 from ..._filters.declaration import FILTERS
-from ..._layers.geometry import axis_names
+from ..._layers.axes import axis_names
 from ..._layers.job import on_displayed_plane
 from ..._layers.sampling import Sample
 from ..._layers.snapshot import layout_of
@@ -31,7 +33,7 @@ class Entry(NamedTuple):
     is_on: bool = True
 
 
-def _summary(step: Step, layer: Any) -> str:
+def _summary(step: Step, layer: Layer) -> str:
     def shown(value: Any) -> str:
         if isinstance(value, dict):
             return "as measured"
@@ -71,11 +73,11 @@ class StepEditor(Box):
     edited = Signal()
     selected = Signal()
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self.entries: list[Entry] = []
         # The image that the steps start from, and a look at it.
-        self._layer: Any = None
+        self._layer: Layer | None = None
         self._sample: Sample | None = None
         self.listing = _StepList()
         self.listing.setFixedHeight(96)
@@ -115,7 +117,7 @@ class StepEditor(Box):
         count = self.listing.currentRow() + 1 if up_to_selected else None
         return [entry.step for entry in self.entries[:count] if entry.is_on]
 
-    def follow(self, layer: Any, sample: Sample | None) -> None:
+    def follow(self, layer: Layer, sample: Sample | None) -> None:
         self._layer, self._sample = layer, sample
         self.load(self.entries, self.listing.currentRow())
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
 
+from ..._base import units
 from ..._filters.declaration import Filter
 from ..._layers.geometry import plane_axes
 from ..._layers.snapshot import layout_of
-from ..._recipes.lengths import unit_ratio
 from ..._recipes.step import Step
 from ..parts import Choice, Collapsible, column, labelled
 from .form import Form
@@ -24,7 +25,7 @@ class StepPage:
 
     def __init__(
         self,
-        viewer: Any,
+        viewer: ViewerModel,
         declared: Filter,
         edited: Callable[[Callable[[Step], Step]], object],
     ) -> None:
@@ -52,14 +53,14 @@ class StepPage:
         for control in self.scope.axes, self.scope.ticks, self.scope.units:
             control.changed.connect(lambda: edited(self._with_scope))
 
-    def show(self, step: Step, layer: Any) -> None:
+    def show(self, step: Step, layer: Layer) -> None:
         """`layer` gives the axes their names and sizes, if the step fits it."""
         values, axes, ratio = dict(step.options), None, None
         try:
             if layer is not None:
                 layout = layout_of(layer)
                 axes = sorted(layout.axes_of(step))
-                ratio = step.unit and unit_ratio(step.unit, layout.own_units(axes)[1])
+                ratio = step.unit and units.ratio(step.unit, layout.own_units(axes)[1])
                 axes = None if axes == plane_axes(self._viewer, layer) else axes
         except ValueError:
             layer = None
@@ -91,7 +92,9 @@ class StepPage:
         step = step.changed(
             axes=None if axes == [-2, -1] else axes, channel_axis=None, alpha=False
         )
-        return self._with_lengths(step.changed(spacing=None))
+        return self._with_lengths(
+            step.changed(**dict.fromkeys(step.filter.names_of("spacing")))
+        )
 
     def _with_lengths(self, step: Step) -> Step:
         names = [name for name, o in step.filter.options.items() if o.is_length]

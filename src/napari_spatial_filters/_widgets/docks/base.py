@@ -5,12 +5,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from magicgui.widgets import ProgressBar
+from napari.components import ViewerModel
 from napari.utils import cancelable_progress
 from napari.utils.notifications import show_error, show_info
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
 
-from ..._layers.snapshot import unwrap_proxy
+from ..._layers.kinds import unwrap_proxy
 from ..parts import Box, TextLabel, button, column, row, tight
 from ..worker import Worker
 from .lifetime import Lifetime
@@ -73,7 +74,7 @@ class Dock(Box):
     Only `body` scrolls, so that Apply and Cancel stay in sight in a low dock.
     """
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: ViewerModel) -> None:
         self.viewer = unwrap_proxy(napari_viewer)
         self.body, self.actions, self.status = column(), row(), TextLabel()
         self._bar = ProgressBar(max=100)

@@ -1,22 +1,18 @@
 """The Compare dock."""
 
 import re
-from typing import Any
 
 from magicgui.widgets import CheckBox, LineEdit
+from napari.components import ViewerModel
+from napari.layers import Layer
 
 from ..._base.checks import LONGEST_SIDE, must_be
 from ..._base.types import Array
 from ..._layers import comparison
 from ..._layers.comparison import KINDS, ORIGINAL, Alternative, Gallery, Score
 from ..._layers.geometry import displayed_plane, plane_axes
-from ..._layers.snapshot import (
-    Snapshot,
-    is_source,
-    selected_sources,
-    sources_of,
-    temporary_layers,
-)
+from ..._layers.kinds import is_source, temporary_layers
+from ..._layers.snapshot import Snapshot, selected_sources, sources_of
 from ..._layers.viewing import claim_view
 from ..controls.fields import SliderBox, set_tooltip
 from ..parts import (
@@ -35,7 +31,7 @@ from .base import Dock
 
 
 class CompareDock(Dock):
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.source_line = TextLabel()
         self.subject = Choice(
@@ -93,7 +89,7 @@ class CompareDock(Dock):
         self.plot.visible = False
 
         self._gallery: Gallery | None = None
-        self._source: Any = None
+        self._source: Layer | None = None
         self.subject.changed.connect(self.reset_choices)
         self.match.changed.connect(self.reset_choices)
         self.attach()
@@ -197,7 +193,7 @@ class CompareDock(Dock):
 
             self.start("compare", work, lambda outcome: self._show(layer, *outcome))
 
-    def _show(self, source: Any, scores: list[Score], plot: Array | None) -> None:
+    def _show(self, source: Layer, scores: list[Score], plot: Array | None) -> None:
         self.remove_temporary_layers()
         claim_view(self.viewer, self._close_gallery)
         self._gallery = Gallery(self.viewer, source, [score.layer for score in scores])

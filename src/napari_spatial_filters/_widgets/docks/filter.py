@@ -3,16 +3,18 @@
 from typing import Any, ClassVar
 
 from magicgui.widgets import CheckBox
+from napari.components import ViewerModel
+from napari.layers import Layer
 
 from ..._filters.declaration import Filter
 from ..._layers.job import Job
-from ..._layers.snapshot import is_source
+from ..._layers.kinds import is_source
 from ..._layers.viewing import Target
 from ..._recipes.step import Step
 from ..controls.form import Form
 from ..controls.scope import Scope
 from ..parts import Collapsible, as_tooltip, set_enabled
-from ..plots.compass import legend
+from ..plots import LEGENDS
 from .base import USER_ERRORS, error_text
 from .previewing import PreviewDock, why_waiting
 
@@ -20,18 +22,17 @@ from .previewing import PreviewDock, why_waiting
 class FilterDock(PreviewDock):
     declared: ClassVar[Filter]
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.form, self.scope = Form(self.declared), Scope(self.viewer, self.declared)
         self.companions = {
             name: CheckBox(text=companion.label, tooltip=as_tooltip(companion.doc))
             for name, companion in self.declared.companions.items()
         }
-        self.directions = CheckBox(
-            text="Add direction layer",
-            value=True,
-            tooltip=as_tooltip("Also add the direction of each edge, as Labels."),
-        )
+        self.label_switches = {
+            name: CheckBox(text=each.label, value=True, tooltip=as_tooltip(each.doc))
+            for name, each in self.declared.as_labels.items()
+        }
         self.lazy = CheckBox(
             text="Lazy result",
             tooltip=as_tooltip(
@@ -45,20 +46,22 @@ class FilterDock(PreviewDock):
         self.body.extend(
             [self.form.main, self.form.nan_note, *self.companions.values()]
         )
-        if "direction" in self.declared.outputs:
-            compass = legend()
-            self.body.extend([self.directions, compass])
-            self.directions.changed.connect(
-                lambda is_on: compass.native.setVisible(is_on)
-            )
-        self.body.extend([self.noise_plot, self.more])
+        for name, switch in self.label_switches.items():
+            legend = LEGENDS[self.declared.as_labels[name].style]()
+            self.body.extend([switch, legend])
+            switch.changed.connect(lambda on, box=legend: box.native.setVisible(on))
+        self.body.extend([self.plots, self.more])
 
         self._followed: Any = None
-        self._switches = [self.directions, self.lazy, *self.companions.values()]
+        self._switches = [
+            *self.label_switches.values(),
+            self.lazy,
+            *self.companions.values(),
+        ]
         if last := self.last_settings():
             self._restore(*last)
         self.form.edited.connect(self._on_option)
-        for control in *self.scope.controls, self.lazy, self.directions:
+        for control in *self.scope.controls, self.lazy, *self.label_switches.values():
             control.changed.connect(self._on_setting)
         self.attach()
 
@@ -72,7 +75,7 @@ class FilterDock(PreviewDock):
         for switch, value in zip(self._switches, switches, strict=True):
             switch.value = value
 
-    def region(self) -> Any:
+    def region(self) -> Layer | None:
         return self.scope.region.layer
 
     def targets(self) -> list[Target]:
@@ -99,11 +102,11 @@ class FilterDock(PreviewDock):
             self._followed = followed
             self.renew()
 
-    def job(self, layer: Any, *, is_preview: bool) -> Job:
+    def job(self, layer: Layer, *, is_preview: bool) -> Job:
         options = self.form.values()
         options |= {name: box.value for name, box in self.companions.items()}
-        if not self.directions.value:
-            options["output"] = "magnitude"
+        if not all(switch.value for switch in self.label_switches.values()):
+            options["output"] = next(iter(self.declared.outputs))
         if (axes := self.scope.chosen_axes(layer)) is not None:
             options["axes"] = axes
         return Job.of_filter(

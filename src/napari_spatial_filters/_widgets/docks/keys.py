@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
+from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QObject, Qt
 
 _CONTROL = "Meta" if sys.platform == "darwin" else "Control"
@@ -24,7 +25,10 @@ _stacks: "dict[int, list[weakref.ref[Keys]]]" = {}
 
 class Keys(QObject):  # type: ignore[misc]
     def __init__(
-        self, viewer: Any, native: Any, actions: Mapping[str, Callable[[], object]]
+        self,
+        viewer: ViewerModel,
+        native: Any,
+        actions: Mapping[str, Callable[[], object]],
     ) -> None:
         super().__init__(native)
         self._viewer, self._actions = viewer, actions
@@ -58,7 +62,7 @@ class Keys(QObject):  # type: ignore[misc]
 
 
 def _handler(key: str) -> Callable[[Any], None]:
-    def spatial_filters_key(viewer: Any) -> None:
+    def spatial_filters_key(viewer: ViewerModel) -> None:
         if keys := _stacks[id(viewer)][-1]():
             keys._actions[key]()
 

@@ -1,23 +1,24 @@
 """What the filter docks and Recipe share: Preview, Before, Apply and their keys."""
 
 import weakref
-from collections import ChainMap
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox
+from napari.components import ViewerModel
+from napari.layers import Layer
 from qtpy.QtCore import QTimer
 
 from ..._base.progress import map_with_progress
 from ..._layers.before_view import BeforeView, flips
 from ..._layers.job import Job
+from ..._layers.kinds import is_source, temporary_layers
+from ..._layers.layer_data import LayerData
 from ..._layers.provenance import origin_of
-from ..._layers.snapshot import is_source, temporary_layers
-from ..._layers.styling import LayerData
 from ..._layers.viewing import Target, add_results, claim_view, reveal_source, select
 from ..parts import TextLabel, as_tooltip, button, commit_typing, row, set_enabled
-from ..plots.noise import NoisePlot
+from ..plots import StatisticPlots
 from ..preview import Preview
 from ..sampler import Sampler
 from ..worker import Worker
@@ -34,9 +35,9 @@ _settings: dict[int, dict[type, Any]] = {}
 class PreviewDock(Dock):
     """Subclasses say what to filter, with which job, and what their settings are."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.source_line, self.noise_plot = TextLabel(), NoisePlot()
+        self.source_line, self.plots = TextLabel(), StatisticPlots()
         self.preview_switch = CheckBox(
             text="Preview",
             tooltip=as_tooltip(
@@ -79,7 +80,7 @@ class PreviewDock(Dock):
         self._review_timer.setSingleShot(True)
         self._review_timer.timeout.connect(self.review)
         self._before: BeforeView | None = None
-        self._selected: list[Any] = []
+        self._selected: list[Layer] = []
         self._running_on: Sequence[Target] = []
         self._preparing: Worker | None = None
         self._waiting: Callable[[], object] | None = None
@@ -89,7 +90,7 @@ class PreviewDock(Dock):
     def targets(self) -> list[Target]:
         raise NotImplementedError
 
-    def job(self, layer: Any, *, is_preview: bool) -> Job:
+    def job(self, layer: Layer, *, is_preview: bool) -> Job:
         raise NotImplementedError
 
     def review(self) -> None:
@@ -99,7 +100,7 @@ class PreviewDock(Dock):
     def settings(self) -> Any:
         raise NotImplementedError
 
-    def region(self) -> Any:
+    def region(self) -> Layer | None:
         """The layer that limits the filter, if one does."""
 
     def take_sample(self) -> None:
@@ -108,13 +109,12 @@ class PreviewDock(Dock):
     def show_statistics(self, results: Results) -> None:
         firsts = (layers[0].statistics_text() for layers in results)
         self.status.show_text("\n".join(filter(None, firsts)))
-        steps = results[0][0].statistics if results else ()
-        self.noise_plot.show_statistics(ChainMap(*map(dict, steps)))
+        self.plots.show_statistics(results[0][0].statistics if results else ())
 
     def last_settings(self) -> Any:
         return _settings.get(id(self.viewer), {}).get(type(self))
 
-    def selected(self) -> list[Any]:
+    def selected(self) -> list[Layer]:
         """The selected layers. Selecting the region or a preview keeps the last."""
         layers, region = self.viewer.layers, self.region()
         chosen = [
@@ -178,7 +178,7 @@ class PreviewDock(Dock):
             self.preview.request(self.targets(), make_job, self.region())
             self._review_timer.start(_REVIEW_DELAY_MS)
         else:
-            self.noise_plot.show_statistics({})
+            self.plots.show_statistics(())
             self.review()
 
     def prepare(self, job: Job) -> None:
@@ -277,7 +277,7 @@ class PreviewDock(Dock):
         commit_typing(self.native)
         if self.is_running or not self.targets():
             return
-        if self.sampler.is_reading:  # The settings may yet change with what it finds.
+        if self.sampler.is_reading:  # Starting values depend on the sample.
             self._waiting = partial(self.run, make_jobs, deliver)
             self.status.show_text("Reading the image…")
             return
@@ -304,11 +304,11 @@ class PreviewDock(Dock):
                 title, partial(map_with_progress, Job.run, [*jobs.values()]), done
             )
 
-    def _add(self, targets: Sequence[Target], results: Results) -> list[Any]:
+    def _add(self, targets: Sequence[Target], results: Results) -> list[Layer]:
         return [layers[0] for layers in add_results(self.viewer, targets, results)]
 
 
-def why_waiting(selected: Sequence[Any]) -> str:
+def why_waiting(selected: Sequence[Layer]) -> str:
     if not selected:
         return "Select an image layer to filter."
     kind = type(selected[0]).__name__

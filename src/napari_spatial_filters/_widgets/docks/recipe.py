@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox
+from napari.components import ViewerModel
+from napari.layers import Layer
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ..._base.sources import is_lazy
 from ..._layers.job import Job
+from ..._layers.kinds import has_pixels, is_source
 from ..._layers.provenance import (
     is_edited,
     origin_of,
@@ -18,7 +21,7 @@ from ..._layers.provenance import (
     siblings_after,
     without_labels,
 )
-from ..._layers.snapshot import Snapshot, is_source, sources_of
+from ..._layers.snapshot import Snapshot, sources_of
 from ..._layers.viewing import Target, update_result
 from ..._recipes.recipe import METADATA_KEY, Recipe, check_replayable
 from ..controls.step_editor import Entry, StepEditor
@@ -31,10 +34,10 @@ _RECIPES = "Recipes (*.json);;All files (*)"
 _RECIPES_AND_IMAGES = "Recipes and results (*.json *.tif *.tiff);;All files (*)"
 
 # A result's steps as they stood in the dock, with those that were switched off.
-_entries: "weakref.WeakKeyDictionary[Any, list[Entry]]" = weakref.WeakKeyDictionary()
+_entries: "weakref.WeakKeyDictionary[Layer, list[Entry]]" = weakref.WeakKeyDictionary()
 
 
-def _entries_of(layer: Any) -> list[Entry]:
+def _entries_of(layer: Layer) -> list[Entry]:
     origin = origin_of(layer)
     steps = origin.steps if origin else Recipe.from_layer(layer).steps
     kept = _entries.get(layer, [])
@@ -46,7 +49,7 @@ def _entries_of(layer: Any) -> list[Entry]:
 
 
 class RecipeDock(PreviewDock):
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.editor = StepEditor(self.viewer)
         self.restart_button = button(
@@ -72,7 +75,7 @@ class RecipeDock(PreviewDock):
             ),
         )
         self.body.extend(
-            [self.editor, self.noise_plot, files, self.restart_button, self.folder.box]
+            [self.editor, self.plots, files, self.restart_button, self.folder.box]
         )
         self.switches.insert(1, self.up_to_switch)
         self.actions.clear()
@@ -82,7 +85,7 @@ class RecipeDock(PreviewDock):
         # Steps that are in no result yet. They wait while a result's are shown.
         self._draft: list[Entry] = self.last_settings() or []
         self._running_entries: list[Entry] = []
-        self._restarted: list[Any] = []
+        self._restarted: list[Layer] = []
         self._followed: Any = None
         self._shown: Any = None
         self.editor.load(self._draft)
@@ -98,14 +101,14 @@ class RecipeDock(PreviewDock):
     def settings(self) -> Any:
         return self._draft or self.editor.entries
 
-    def _results(self) -> list[Any]:
+    def _results(self) -> list[Layer]:
         """The selected layers that steps have made."""
         return [
             layer
             for layer in self.selected()
             if METADATA_KEY in layer.metadata
             and layer not in self._restarted
-            and hasattr(layer, "level_shapes")
+            and has_pixels(layer)
         ]
 
     def targets(self) -> list[Target]:
@@ -149,7 +152,7 @@ class RecipeDock(PreviewDock):
     def _can_update(self, targets: Sequence[Target]) -> bool:
         return bool(targets) and all(source is not place for source, place in targets)
 
-    def _heading(self, results: list[Any], targets: list[Target]) -> str:
+    def _heading(self, results: list[Layer], targets: list[Target]) -> str:
         if results and not targets:
             orphan = next(
                 each for each in results if root_of(self.viewer, each) is None
@@ -176,7 +179,7 @@ class RecipeDock(PreviewDock):
             text += f". Theirs differ; all would get those of {results[0].name}"
         return f"{text}:"
 
-    def _show_steps_of(self, result: Any) -> None:
+    def _show_steps_of(self, result: Layer) -> None:
         """With no result, the steps stay, to be run on another image."""
         self.status.show_text()
         try:
@@ -207,7 +210,7 @@ class RecipeDock(PreviewDock):
         if self.up_to_switch.value:
             self.on_edit()
 
-    def job(self, layer: Any, *, is_preview: bool) -> Job:
+    def job(self, layer: Layer, *, is_preview: bool) -> Job:
         if self.editor.problem is not None:
             raise self.editor.problem
         steps = self.editor.steps(up_to_selected=is_preview and self.up_to_switch.value)
@@ -248,16 +251,16 @@ class RecipeDock(PreviewDock):
                 jobs[Target(source, sibling)] = replace(job, steps=steps)
         return jobs
 
-    def _add(self, targets: Sequence[Target], results: Results) -> list[Any]:
+    def _add(self, targets: Sequence[Target], results: Results) -> list[Layer]:
         return self._keep_entries(super()._add(targets, results))
 
-    def _update(self, targets: Sequence[Target], results: Results) -> list[Any]:
+    def _update(self, targets: Sequence[Target], results: Results) -> list[Layer]:
         pairs = zip(targets, results, strict=True)
         layers = [update_result(self.viewer, target, made[0]) for target, made in pairs]
         # Their siblings come after them.
         return self._keep_entries(layers[: len({source for source, _ in targets})])
 
-    def _keep_entries(self, layers: list[Any]) -> list[Any]:
+    def _keep_entries(self, layers: list[Layer]) -> list[Layer]:
         _entries.update(dict.fromkeys(layers, self._running_entries))
         if self._draft == self._running_entries:
             self._draft = []

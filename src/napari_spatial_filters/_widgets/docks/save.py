@@ -1,12 +1,14 @@
 """The Save dock, whose widget is named "Save as zarr"."""
 
 from pathlib import Path
-from typing import Any
 
+from napari.components import ViewerModel
+from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog
 
 from ..._files import formats
-from ..._layers.export import can_save, prepare_saving
+from ..._layers.export import prepare_saving
+from ..._layers.kinds import has_pixels
 from ..parts import Choice, TextLabel, button, labelled
 from .base import Dock, inform
 
@@ -19,7 +21,7 @@ _FORMATS = [
 
 
 class SaveDock(Dock):
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.source_line = TextLabel()
         self.suffix = Choice(
@@ -36,9 +38,11 @@ class SaveDock(Dock):
         self.actions.append(self.save_button)
         self.attach()
 
-    def _layers(self) -> list[Any]:
+    def _layers(self) -> list[Layer]:
         layers = self.viewer.layers
-        return [each for each in layers if each in layers.selection and can_save(each)]
+        return [
+            each for each in layers if each in layers.selection and has_pixels(each)
+        ]
 
     def refresh(self) -> None:
         names = [layer.name for layer in self._layers()]

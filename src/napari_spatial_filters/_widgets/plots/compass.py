@@ -3,7 +3,7 @@
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
-from ..._layers.special.directions import ARROWS, COLOURS
+from ..._filters.edges import ARROWS, COLOURS
 from ..parts import Box, as_tooltip, column
 
 _COMPASS = [[5, 6, 7], [4, 0, 8], [3, 2, 1]]

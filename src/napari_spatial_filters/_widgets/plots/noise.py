@@ -1,7 +1,6 @@
 """A small plot of the noise that Denoise has learnt, against brightness."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from magicgui.widgets import Label
 from qtpy.QtCore import QPointF, QRectF, Qt
@@ -28,10 +27,8 @@ class NoisePlot(Label):
             visible=False,
         )
 
-    def show_statistics(self, statistics: Mapping[str, Any]) -> None:
-        """Plot the noise model among a step's statistics, if there is one."""
-        model = statistics.get("noise_model")
-        channels = model.channels if isinstance(model, NoiseModel) else ()
+    def show_statistic(self, model: NoiseModel | None) -> None:
+        channels = model.channels if model else ()
         self.visible = has_noise = any(channel.unit for channel in channels)
         if has_noise:
             ratio = self.native.devicePixelRatioF()

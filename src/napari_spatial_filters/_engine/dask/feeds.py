@@ -1,39 +1,62 @@
-"""Gives each chunk of a dask array its halo, from the edges of the chunks around it.
-
-dask's own `overlap` takes a task for each side and corner, and then copies the chunk.
-"""
+"""How a task gets the part of the source that it needs, without holding the source."""
 
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize
 from dask.task_spec import Task, TaskRef
 
 from ..._base.regions import Region, full_slices, region_at, region_shape, replace_slice
-from ..._base.sources import Mosaic, check_chunk
+from ..._base.sources import Mosaic, check_chunk, is_dask, rechunked
 from ..._base.types import Array, DType, Shape
+from ..plan import Plan
+from ..tiles import slab_shape
+from .graph import as_node
 
 # An axis, and whether it is the far end of it.
 Side = tuple[int, bool]
 
 
+class Whole:
+    """The source is one node of the graph, from which each task reads for itself.
+
+    So no task waits for another, and memory does not grow with the image.
+    """
+
+    def __init__(self, plan: Plan, chunk: Shape | None, token: str) -> None:
+        sides = zip(plan.result_region, chunk or slab_shape(plan), strict=True)
+        self.edges = [[*range(at.start, at.stop, n), at.stop] for at, n in sides]
+        self.needs = [as_node(f"source-{token}", plan.source)]
+
+    def around(self, index: Shape) -> TaskRef:
+        return TaskRef(self.needs[0].key)
+
+
 class HaloExchange:
-    def __init__(self, source: da.Array, depth: Shape, wraps: bool) -> None:
-        source = source.rechunk(tuple(map(_wide_enough, source.chunks, depth)))
+    """Gives each chunk of a dask array its halo, from the edges of those around it.
+
+    dask's `overlap` takes a task for each side and corner, and then copies the chunk.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        source, inp, depth = plan.source, plan.input, plan.depth
+        chunks = list(map(_wide_enough, source.chunks, depth))
+        for axis in inp.channel_axes if inp.has_alpha else ():
+            chunks[axis] = (inp.shape[axis],)
+        source = rechunked(source, tuple(chunks))
         self.edges = [list(itertools.accumulate(n, initial=0)) for n in source.chunks]
         # An axis in one piece has its whole halo in that piece.
         sides = zip(depth, source.numblocks, strict=True)
         self._depths = tuple(halo if count > 1 else 0 for halo, count in sides)
-        self._shape, self._wraps = source.shape, wraps
+        self._shape, self._wraps = source.shape, inp.mode == "wrap"
         meta = np.empty((0,) * source.ndim, source.dtype)
-        self.arrays = source, source.map_blocks(_halos, self._depths, meta=meta)
+        self.needs = source, source.map_blocks(_halos, self._depths, meta=meta)
 
     def around(self, index: Shape) -> Task:
         """A task for the image, holding the chunk at `index` and its halo alone."""
-        source, halos = self.arrays
+        source, halos = self.needs
         places, references = [], []
         for neighbour, side in self._touching(index):
             halo = _halo(region_at(self.edges, neighbour), side, self._depths)
@@ -52,6 +75,14 @@ class HaloExchange:
             if self._wraps or wrapped == beside:
                 axis = next(axis for axis, by in enumerate(step) if by)
                 yield wrapped, (axis, step[axis] < 0)
+
+
+Feed = Whole | HaloExchange
+
+
+def feed_of(plan: Plan, chunk: Shape | None, token: str) -> Feed:
+    """`chunk` is the shape of the tasks, unless the source is a dask array."""
+    return HaloExchange(plan) if is_dask(plan.source) else Whole(plan, chunk, token)
 
 
 def _wide_enough(sizes: Shape, halo: int) -> Shape:

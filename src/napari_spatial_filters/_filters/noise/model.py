@@ -1,22 +1,22 @@
 """Learns each channel's noise model from a bounded, repeatable sample of patches."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+import operator
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._base.interrupt import checkpoint
-from ..._base.progress import map_with_progress
-from ..._base.regions import Region, region_shape, relative, replace_slice
-from ..._base.sources import chunk_shape, read
+from ..._base.regions import Region, region_shape, replace_slice
+from ..._base.sources import Mosaic
 from ..._base.types import Array, Shape, wide_float
 from ..._core.noise.fitting import estimate_channel
 from ..._core.noise.model import ChannelNoise, NoiseModel
+from ..._core.window import trailing
 from ..._engine.blas import serial_blas
 from ..._engine.filter_input import FilterInput
+from ..._engine.plan import Block, Reduction
+from ..._engine.ranges import value_reader
 
 # The samples in all patches of a channel, and the boxes that a large image gives.
 _SAMPLES, _BOXES = 1 << 20, 64
@@ -24,36 +24,60 @@ _SAMPLES, _BOXES = 1 << 20, 64
 
 def learn_noise_model(
     inp: FilterInput, window: Shape, regions: Sequence[Region]
-) -> NoiseModel:
+) -> Reduction:
     """The sample depends on the regions alone, not on chunks or threads."""
-    if (axis := inp.channel_axis) is not None:
-        regions = [replace_slice(region, axis, slice(0, 1)) for region in regions]
+    regions = [_with_channels(inp, region, 1) for region in regions]
     regions = [region for region in regions if 0 not in region_shape(region)]
-    if not regions:
-        return NoiseModel((ChannelNoise(),) * inp.colour_count)
+
+    def keep(block: Block) -> list[tuple[Region, Array]]:
+        values, place = block.data, _with_channels(inp, block.region, 1)
+        if block.valid is not None:
+            values = np.where(block.valid, values.astype(wide_float(inp.dtype)), np.nan)
+        values = values.reshape([region_shape(place)[axis] for axis in inp.block_axes])
+        return [(place, values.transpose(np.argsort(inp.block_axes)))]
+
+    def learn(pieces: list[tuple[Region, Array]] | None) -> ChannelNoise:
+        if pieces is None:
+            return ChannelNoise()
+        with serial_blas():
+            sample = Mosaic(inp.shape, pieces)
+            return estimate_channel(_patches(inp, window, regions, sample))
+
+    boxes = regions and _boxes(inp, _patch_shape(inp, window, regions), regions)
+    return Reduction(
+        value_reader(inp),
+        [_with_channels(inp, box, inp.colour_count) for box in boxes],
+        keep,
+        operator.add,
+        learn,
+        apart=inp.channel_axes,
+        gather=lambda channels: NoiseModel(tuple(channels.values())),
+    )
+
+
+def _with_channels(inp: FilterInput, region: Region, count: int) -> Region:
+    axis = inp.channel_axis
+    return region if axis is None else replace_slice(region, axis, slice(0, count))
+
+
+def _patches(
+    inp: FilterInput, window: Shape, regions: Sequence[Region], sample: Mosaic
+) -> Array:
+    """Floats as (patches, *filtered axes), with NaN where transparent."""
     patch = _patch_shape(inp, window, regions)
     boxes = _boxes(inp, patch, regions)
     # Patches overlap by half along as many axes as the budget allows.
     hops, spare = list(patch), _SAMPLES // sum(map(_size, boxes))
     for at in range(inp.ndim)[::-1][: max(spare, 1).bit_length() - 1]:
         hops[at] = -(-patch[at] // 2)
-    grid: Any = (
-        ...,
-        *(slice(None, None, hop) for hop in hops),
-        *[slice(None)] * inp.ndim,
-    )
-
-    def learn(channel: int) -> ChannelNoise:
-        patches = [
-            sliding_window_view(values, patch, tuple(range(-inp.ndim, 0)))[grid]
-            for values in _read_boxes(inp, boxes, channel)
-        ]
-        return estimate_channel(
-            np.concatenate([p.reshape(-1, *patch) for p in patches])
-        )
-
-    with serial_blas():
-        return NoiseModel(tuple(map_with_progress(learn, range(inp.colour_count))))
+    grid = [*(slice(None, None, hop) for hop in hops), *[slice(None)] * inp.ndim]
+    patches = []
+    for box in boxes:
+        sample.copy(box, values := np.empty(region_shape(box), wide_float(inp.dtype)))
+        planes, axes = values.transpose(inp.block_axes), tuple(range(-inp.ndim, 0))
+        windows = trailing(sliding_window_view(planes, patch, axes), grid)
+        patches.append(windows.reshape(-1, *patch))
+    return np.concatenate(patches)
 
 
 def _size(region: Region) -> int:
@@ -109,39 +133,3 @@ def _spread(grid: Sequence[int], count: int) -> list[Shape]:
     steps = 2 ** (np.arange(1, len(grid) + 1) / (len(grid) + 1)) * (1 + 5**0.5) / 2
     cells = (0.5 + np.outer(np.arange(4 * count), steps)) % 1 * grid
     return sorted(list(dict.fromkeys(map(tuple, cells.astype(int).tolist())))[:count])
-
-
-def _read_boxes(inp: FilterInput, boxes: list[Region], channel: int) -> Iterator[Array]:
-    """Floats with the filtered axes last, and NaN where transparent."""
-    # Boxes that start in one chunk are read together, since it is decoded whole.
-    groups, chunks = defaultdict(list), chunk_shape(inp.source)
-    for index, box in enumerate(boxes):
-        groups[*(p.start // n for p, n in zip(box, chunks, strict=True))].append(index)
-    found = {}
-    for indices in groups.values():
-        checkpoint()
-        hull = source_hull = tuple(
-            slice(min(p.start for p in parts), max(p.stop for p in parts))
-            for parts in zip(*(boxes[index] for index in indices), strict=True)
-        )
-        if (axis := inp.channel_axis) is not None:
-            source_hull = replace_slice(hull, axis, slice(channel, channel + 1))
-        pixels = read(inp.source, source_hull)
-        alpha = read(inp.source, inp.alpha_region(hull)) if inp.has_alpha else None
-        for index in indices:
-            at = relative(boxes[index], hull)
-            values = pixels[at].astype(wide_float(inp.dtype))
-            if alpha is not None:
-                values[alpha[at] == 0] = np.nan
-            found[index] = values.transpose(inp.block_axes)
-    return (found[index] for index in range(len(boxes)))
-
-
-def plane_channels(inp: FilterInput, region: Region) -> Array:
-    """The channel of each plane in the block of a tile."""
-    others = inp.block_axes[: -inp.ndim]
-    shape = [region_shape(region)[axis] for axis in others]
-    if inp.channel_axis is None:
-        return np.zeros(math.prod(shape), np.intp)
-    places = np.indices(shape)[others.index(inp.channel_axis)].reshape(-1)
-    return np.asarray(places + region[inp.channel_axis].start)

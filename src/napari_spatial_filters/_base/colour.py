@@ -1,0 +1,17 @@
+"""Colour as one grey value."""
+
+import numpy as np
+
+from .types import Array
+
+_LUMINANCE = 0.2125, 0.7154, 0.0721
+
+
+def luminance(colours: Array, axis: int) -> Array:
+    channels = np.moveaxis(colours, axis, 0).astype(np.float64)
+    if len(channels) < 3:
+        return channels[0]
+    with np.errstate(invalid="ignore"):
+        return np.asarray(
+            sum(w * c for w, c in zip(_LUMINANCE, channels, strict=False))
+        )

@@ -1,0 +1,50 @@
+"""A result as napari takes it, and what there is to say about it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from .._filters.options import Option
+from .._recipes.step import Step
+
+
+@dataclass(frozen=True)
+class LayerData:
+    data: Any
+    kwargs: dict[str, Any]
+    kind: str
+    # Whether it is in its source's units, so that the same contrast limits suit it.
+    keeps_units: bool = False
+    # The steps' statistics of the image, each with the option that it stands in for.
+    statistics: Sequence[tuple[Option, Any]] = ()
+    is_estimate: bool = False
+    # Made lazy only because it would not fit in memory.
+    is_too_large: bool = False
+    # The steps that make it from its source.
+    steps: Sequence[Step] = ()
+    # For a preview, where it starts in the level on screen.
+    corner: Sequence[int] = ()
+
+    def statistics_text(self) -> str:
+        return "; ".join(_statistic_text(*item) for item in self.statistics)
+
+    def notice(self) -> str:
+        """Empty unless a whole result differs from what the user may expect."""
+        parts = [
+            "The result would not fit in memory, so it is lazy."
+        ] * self.is_too_large
+        if self.is_estimate:
+            parts.append(
+                f"{self.statistics_text()}. That is an estimate from patches of the "
+                "image; set it yourself to use another."
+            )
+        return " ".join(parts)
+
+
+def _statistic_text(option: Option, value: Any) -> str:
+    parts = value if type(value) is tuple else [value]
+    if not all(isinstance(part, Real) for part in parts):
+        return str(value)
+    title = option.hint.measured or option.label
+    return f"{title}: " + " to ".join(f"{part:.5g}" for part in parts)
