@@ -17,5 +17,5 @@ try() {
     "$folder/$name/bin/python" -m pytest --quiet -n 2 --dist worksteal
 }
 
-try pyside6-without-numba "${NEWEST:-python3.13}" --editable ".[distributed]" "napari[pyside6]"
+try pyside6-without-llvmlite "${NEWEST:-python3.13}" --editable ".[distributed]" "napari[pyside6]"
 try lowest "${OLDEST:-python3.11}" --resolution lowest-direct --editable ".[fast,distributed]" "PyQt6>=6.7"

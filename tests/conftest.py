@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from bounds import check_bounds
 
 from napari_spatial_filters._compiled import choice, jit
 
@@ -11,12 +12,13 @@ def rng():
 
 @pytest.fixture
 def compiled(monkeypatch):
-    """Kernels are used for images of any size."""
+    """Routines are used for images of any size, and check every load and store."""
     pytest.importorskip("llvmlite")
     assert jit.is_available()
     monkeypatch.setenv("SPATIAL_FILTERS_BACKEND", "auto")
     monkeypatch.setattr(choice, "FEWEST_SAMPLES", 0)
     monkeypatch.setattr(choice, "SHORTEST_ROW", 0)
+    check_bounds(monkeypatch)
 
 
 @pytest.fixture(params=["numpy", "compiled"])

@@ -18,7 +18,7 @@ from reference import MODES
 from scipy import ndimage
 
 import napari_spatial_filters as sf
-from napari_spatial_filters._compiled import Call, call, jit, routine, tile
+from napari_spatial_filters._compiled import Call, jit, routine, tile
 from napari_spatial_filters._engine import runner
 from napari_spatial_filters._engine.compiled import dispatch, tiling
 from napari_spatial_filters._engine.evaluate import evaluate, evaluate_region
@@ -94,27 +94,6 @@ every_dtype = pytest.mark.parametrize("dtype", KERNEL_DTYPES)
 
 def jobs(*listed):
     return pytest.mark.parametrize(("name", "args", "options", "ndim"), listed)
-
-
-@pytest.fixture
-def calls(monkeypatch):
-    """The kernels that were called. Each must stay within the memory it asked for."""
-    called, run, guarded = [], Call.__call__, threading.local()
-
-    def scratch(size):
-        # As floats these bytes are NaN, which would show in any result they reach.
-        guarded.memory = np.full(size + 8192, 0xFF, np.uint8)
-        return guarded.memory[4096:-4096]
-
-    def fenced(self, *args):
-        called.append(self._routine)
-        result = run(self, *args)
-        assert guarded.memory[:4096].min() == guarded.memory[-4096:].min() == 0xFF
-        return result
-
-    monkeypatch.setattr(call, "_scratch", scratch)
-    monkeypatch.setattr(Call, "__call__", fenced)
-    return called
 
 
 def random_plans(name, args, options, ndim, dtype, count=6):

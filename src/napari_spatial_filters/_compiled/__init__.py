@@ -6,7 +6,7 @@ are compiled by `jit`. Through `gil` they can be cancelled.
 """
 
 from .call import Call, Lookup, is_writable, run, step_of
-from .choice import assisted, prepare_assistant, routine_for
+from .choice import assisted, routine_for
 from .routine import Routine
 from .routines.colour import interleaving
 from .tile import MOST_LANES, Found
@@ -20,7 +20,6 @@ __all__ = [
     "assisted",
     "interleaving",
     "is_writable",
-    "prepare_assistant",
     "routine_for",
     "run",
     "step_of",

@@ -47,11 +47,13 @@ class Call:
     ) -> None:
         """`start` is where the outputs, and the source's planes, lie in the image.
 
-        The source must have a `step_of`, and the outputs be `is_writable`.
+        The routine must compile for the source's `step_of`, and the outputs must be
+        `is_writable`.
         """
         step = step_of(source)
-        assert step
-        self._routine, self._function = routine, routine.compile(step)
+        function = step and routine.compile(step)
+        assert function
+        self._routine, self._function = routine, function
         self._arrays, self._planes = (source, *outs), source.ndim - ndim
         self._absent = [Lookup.identity(1)] * (3 - ndim)
         # Of each array: the address of the image's first pixel, how that moves with a
@@ -113,8 +115,13 @@ def run(
     outs: Sequence[Array],
     tile: Sequence[slice] | None = None,
     cval: float = 0,
-) -> tuple[int, float]:
-    """Fill outputs of any layout. `tile` is where they lie in the image."""
+) -> tuple[int, float] | None:
+    """Fill outputs of any layout. `tile` is where they lie in the image.
+
+    Returns what `Call` does, or None if the routine does not compile.
+    """
+    if not routine.prepare(step_of(source) or 1):
+        return None
     if tile is None:
         sides = zip(lookups, routine.window[-len(lookups) :], strict=True)
         rows = (len(axis.indices) - side + 1 for axis, side in sides)

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.types import FLOAT32, FLOAT64, Array, DType, Shape
 from .._core import operations
-from .._core.linear import MOST_DIRECT_TAPS
+from .._core.linear import MOST_DIRECT_TAPS, fits_float32
 from .._core.median.select import Algorithm, RankFilter
 from .._core.window import Window
 from . import jit
@@ -39,19 +39,15 @@ SHORTEST_ROW = 32
 
 _SOURCES = np.dtype(np.uint8), np.dtype(np.uint16), FLOAT32
 _MOST_SCRATCH_BYTES = 1 << 27
-# Beyond these, BLAS and the Fourier transform are about as fast.
-_MOST_SEPARABLE_TAPS, _MOST_DENSE_TAPS = 1025, 19 * 19
+# Beyond this, the Fourier transform is about as fast.
+_MOST_DENSE_TAPS = 19 * 19
 _FEWEST_FOURIER_TAPS = 11 * 11
-_MOST_LEVEL_TAPS = 129
 # A median of this many samples takes NumPy many times as long as a mean.
 _LARGE_WINDOW = 100
 
 
 def routine_for(
-    func: Callable[..., Any],
-    shape: Shape,
-    source: DType,
-    outputs: tuple[DType, ...],
+    func: Callable[..., Any], shape: Shape, source: DType, outputs: tuple[DType, ...]
 ) -> Routine | None:
     """The routine for a plan's `func` on an image whose filtered axes come last."""
     if source not in _SOURCES or shape[-1] < SHORTEST_ROW:
@@ -66,28 +62,19 @@ def routine_for(
 
 
 def assisted(func: Callable[..., Any], shape: Shape) -> operations.Rank | None:
-    """A rank filter that has its blocks' ranks found by a routine.
+    """The rank filter with a compiled selection step, if that is faster and compiles.
 
-    That serves what no routine takes straight from the source: missing samples and
-    every other type.
+    It covers what no routine reads from the source: missing samples and other types.
     """
     if not isinstance(func, operations.Rank) or not _is_worth_compiling(func, shape):
         return None
-    return _assisted(func)
-
-
-def prepare_assistant(func: Callable[..., Any], shape: Shape) -> None:
-    """Compile what `assisted` will need."""
-    rank = assisted(func, shape)
-    if rank and rank.select.algorithm is rank.select.compiled:
-        ordinal.block_routine(rank.select.window).compile()
+    rank, window = _assisted(func), func.select.window
+    return rank if rank and ordinal.block_routine(window).prepare() else None
 
 
 def _is_worth_compiling(func: Callable[..., Any], shape: Shape) -> bool:
-    is_slow = isinstance(func, operations.Rank) and (
-        func.select.window.count >= _LARGE_WINDOW
-    )
-    return math.prod(shape) * (8 if is_slow else 1) >= FEWEST_SAMPLES
+    count = func.select.window.count if isinstance(func, operations.Rank) else 0
+    return math.prod(shape) * (8 if count >= _LARGE_WINDOW else 1) >= FEWEST_SAMPLES
 
 
 @lru_cache(maxsize=16)
@@ -96,7 +83,8 @@ def _assisted(func: operations.Rank) -> operations.Rank | None:
         return None
     samples = max(1 << 18, 4 * math.prod(func.select.window.shape))
     faster = Algorithm(ordinal.select, samples)
-    return operations.Rank(replace(func.select, compiled=faster))
+    select = replace(func.select, compiled=faster)
+    return operations.Rank(select) if select.algorithm is faster else None
 
 
 @lru_cache(maxsize=16)
@@ -170,18 +158,12 @@ def _correlation(
     if not largest >= 1 << 16:
         return None
     if (factors := weights.factors) is not None:
-        if not all(_is_short(factor) for factor in factors):
+        if not fits_float32(factors):
             return None
         keeps_flat = operation.flat_dtype is not None
         return separable.correlation(factors, source, work, out, keeps_flat, largest)
     routine = _dense(weights.values(), source, out) if out.kind == "f" else None
     return routine and replace(routine, largest=largest)
-
-
-def _is_short(factor: Array) -> bool:
-    """Nearly equal terms all round the same way, so the errors of a long sum add up."""
-    is_level = factor.min() > factor.max() / 10
-    return len(factor) <= (_MOST_LEVEL_TAPS if is_level else _MOST_SEPARABLE_TAPS)
 
 
 def _dense(weights: Array, source: DType, out: DType) -> Routine | None:
@@ -210,7 +192,7 @@ def _rank(window: Window, rank: int, method: str, source: DType) -> Routine:
     if method == "auto" and (small := network.by_network(window, rank, source)):
         routines.append(small)
     fastest = min(routines, key=lambda routine: routine.cycles)
+    fastest.marks_misses = False
     if source.kind == "f":
         fastest.nan_finder = _reduction("maximum", window, source, source)
-        fastest.marks_misses = fastest.nan_finder is not None
     return fastest

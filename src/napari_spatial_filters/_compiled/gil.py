@@ -5,7 +5,8 @@ callback would swallow what is raised in it, KeyboardInterrupt included.
 """
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from .simd import Value, Variable, call_c, leave, when
 
@@ -20,23 +21,18 @@ def _api(name: str, *arguments: Value) -> Value:
     return call_c(address, *arguments)
 
 
-class WithoutGil:
-    """The body of a `Function`, while it is traced."""
+@contextmanager
+def without_gil(checkpoint: Value) -> Iterator[Callable[[], None]]:
+    """Trace a body that runs without the GIL. Yields what traces a `checkpoint`."""
+    thread = Variable(_api("PyEval_SaveThread"))
 
-    def __init__(self, checkpoint: Value) -> None:
-        self._checkpoint = checkpoint
-
-    def __enter__(self) -> "WithoutGil":
-        self._thread = Variable(_api("PyEval_SaveThread"))
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        _api("PyEval_RestoreThread", self._thread.value)
-
-    def checkpoint(self) -> None:
-        _api("PyEval_RestoreThread", self._thread.value)
-        result = _api("PyObject_CallNoArgs", self._checkpoint)
+    def call_checkpoint() -> None:
+        _api("PyEval_RestoreThread", thread.value)
+        result = _api("PyObject_CallNoArgs", checkpoint)
         with when(result == 0):
-            leave()  # With the GIL and the exception, which ctypes raises.
+            leave()  # The GIL is held and the exception is set, so ctypes raises it.
         _api("Py_DecRef", result)
-        self._thread.value = _api("PyEval_SaveThread")
+        thread.value = _api("PyEval_SaveThread")
+
+    yield call_checkpoint
+    _api("PyEval_RestoreThread", thread.value)

@@ -1,6 +1,7 @@
 """A routine: what to compile, and what it needs."""
 
 import math
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 
 from .._base.types import Array, DType, Shape
 from . import jit
-from .gil import Function, WithoutGil
+from .gil import Function, without_gil
 from .simd import Pointer, Value
 from .tile import Found, Tile
 
@@ -26,18 +27,24 @@ class Code(NamedTuple):
     options: tuple[Hashable, ...] = ()
 
 
-_functions: dict[tuple[Code, int], Function] = {}
+# None for code that failed to compile, so that it is not tried again.
+_functions: dict[tuple[Code, int], Function | None] = {}
 
 
-def _compile(code: Code, step: int) -> Function:
+def _compile(code: Code, step: int) -> Function | None:
     def body(slots: Pointer, checkpoint: Value) -> None:
-        with WithoutGil(checkpoint) as python:
-            types = code.source, code.work, code.outputs
-            tile = Tile(slots, python.checkpoint, *types, step)
+        with without_gil(checkpoint) as check:
+            tile = Tile(slots, check, code.source, code.work, code.outputs, step)
             for _ in tile.planes():
                 code.emit(tile, *code.options)
 
-    return jit.compile_function(body)
+    try:
+        return jit.compile_function(body)
+    except Exception as error:  # A later llvmlite may reject any of our code.
+        if None not in _functions.values():
+            text = f"llvmlite could not compile a filter, so NumPy runs it: {error!r}"
+            warnings.warn(text, RuntimeWarning, stacklevel=1)
+        return None
 
 
 @dataclass(eq=False)
@@ -77,27 +84,24 @@ class Routine:
         own = self.lines * self.code.work.itemsize
         return max(own, self.through.column_bytes) if self.through else own
 
-    def prepare(self, step: int = 1) -> None:
-        """Compile it, and any pass before it."""
+    def prepare(self, step: int = 1) -> bool:
+        """Compile it and any pass before it. False if that fails."""
         if self.through:
-            self.through.compile(step)
-        self.compile(1 if self.through else step)
+            return bool(self.through.compile(step) and self.compile(1))
+        return bool(self.compile(step))
 
-    def compile(self, step: int = 1) -> Function:
+    def compile(self, step: int) -> Function | None:
         """The machine code for a source whose samples lie `step` apart in a row."""
         if (key := (self.code, step)) not in _functions:
-            with jit.lock:  # Threads that want the same code wait for the first.
-                _functions[key] = _functions.get(key) or _compile(*key)
+            with jit.lock:
+                if key not in _functions:  # Another thread may have just compiled it.
+                    _functions[key] = _compile(*key)
         return _functions[key]
 
     def after(self, through: "Routine") -> "Routine":
         """This 2-D routine after one that goes down a column of planes."""
-        return replace(
-            self,
-            through=through,
-            grain=(through.grain[0], *self.grain),
-            cycles=self.cycles + through.cycles,
-        )
+        grain, cycles = (through.grain[0], *self.grain), self.cycles + through.cycles
+        return replace(self, through=through, grain=grain, cycles=cycles)
 
 
 def three_sides(shape: Sequence[int]) -> Shape:

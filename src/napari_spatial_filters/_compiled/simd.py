@@ -23,6 +23,10 @@ BOOL, INDEX = np.dtype(bool), np.dtype(np.int64)
 
 _builder: ContextVar["IRBuilder"] = ContextVar("builder")
 
+# Bounds checking, for tests. If set, it traces a check before every load and store:
+# from (builder, address, size in bytes, is_store) to the address that is then used.
+check_access: Callable[["IRBuilder", Any, int, bool], Any] | None = None
+
 
 def _ir() -> Any:
     """Imported late, so that images too small to compile for do not pay for it."""
@@ -131,9 +135,11 @@ class Value:
         zeros = _type(np.dtype(np.int32), lanes)(None)
         return Value(builder.shuffle_vector(first, empty, zeros), self.dtype, lanes)
 
-    def take(self, lanes: Sequence[int]) -> "Value":
+    def take(self, lanes: Sequence[int], more: "Value | None" = None) -> "Value":
+        """Pick lanes by number. Those of `more` are numbered after this vector's."""
         order = _type(np.dtype(np.int32), len(lanes))(list(lanes))
-        picked = _builder.get().shuffle_vector(self.ir, self.ir, order)
+        second = self if more is None else more
+        picked = _builder.get().shuffle_vector(self.ir, second.ir, order)
         return Value(picked, self.dtype, len(lanes))
 
     def bitmask(self) -> "Value":
@@ -174,10 +180,7 @@ def concatenate(parts: Sequence[Value]) -> Value:
         return parts[0]
     half = len(parts) // 2
     a, b = concatenate(parts[:half]), concatenate(parts[half:])
-    order = arange(2 * a.lanes, np.int32)
-    return Value(
-        _builder.get().shuffle_vector(a.ir, b.ir, order.ir), a.dtype, order.lanes
-    )
+    return a.take(range(2 * a.lanes), b)
 
 
 def transpose(rows: Sequence[Value]) -> list[Value]:
@@ -185,12 +188,10 @@ def transpose(rows: Sequence[Value]) -> list[Value]:
     rows, lanes = list(rows), range(len(rows))
     for size in (1 << bit for bit in range(len(rows).bit_length() - 1)):
         low = [at + (len(rows) - size) * bool(at & size) for at in lanes]
+        high = [at + size for at in low]
         for y in (y for y in lanes if not y & size):
             pair = concatenate([rows[y], rows[y + size]])
-            rows[y], rows[y + size] = (
-                pair.take(low),
-                pair.take([at + size for at in low]),
-            )
+            rows[y], rows[y + size] = pair.take(low), pair.take(high)
     return rows
 
 
@@ -281,19 +282,22 @@ class Pointer:
         # For reading, into the nearest cache, as data.
         builder.call(function, [self.ir, word(0), word(3), word(1)])
 
-    def _to(self, index: Index, lanes: int) -> Any:
-        target = _type(self.dtype, lanes).as_pointer()
-        return _builder.get().bitcast((self + index).ir, target)
+    def _to(self, index: Index, lanes: int, *, is_store: bool) -> Any:
+        builder, place = _builder.get(), (self + index).ir
+        if check_access:
+            place = check_access(builder, place, lanes * self.dtype.itemsize, is_store)
+        return builder.bitcast(place, _type(self.dtype, lanes).as_pointer())
 
     def __getitem__(self, key: Index | tuple[Index, int]) -> Value:
         index, lanes = key if isinstance(key, tuple) else (key, 1)
-        loaded = _builder.get().load(self._to(index, lanes), align=1)
-        return Value(loaded, self.dtype, lanes)
+        place = self._to(index, lanes, is_store=False)
+        return Value(_builder.get().load(place, align=1), self.dtype, lanes)
 
     def __setitem__(self, index: Index, item: Operand) -> None:
         value = constant(item, self.dtype)
         assert value.dtype == self.dtype
-        _builder.get().store(value.ir, self._to(index, value.lanes), align=1)
+        place = self._to(index, value.lanes, is_store=True)
+        _builder.get().store(value.ir, place, align=1)
 
 
 class Variable:

@@ -195,9 +195,8 @@ class Tile:
         self.spend(self._row_cycles)
         given, dtype, step = self._given, self.source_type, self._step
         z_index = Pointer.at(given.z_indices, INDEX)[self._z + dz]
-        y_index = Pointer.at(given.y_indices, INDEX)[
-            maximum(minimum(y, self.padded_height - 1), 0)
-        ]
+        y = maximum(minimum(y, self.padded_height - 1), 0)
+        y_index = Pointer.at(given.y_indices, INDEX)[y]
         x_indices = Pointer.at(given.x_indices, INDEX)
         source = self._place(0)
         row = Pointer.at(source.row(self._plane, z_index, y_index), dtype)
@@ -251,9 +250,8 @@ class Tile:
         if not self._is_plain:
             return line + x
         is_middle = (x >= self._given.run_start) & (x + span <= self._given.run_stop)
-        return (
-            Pointer.at(where(is_middle, middle.address, line.address), line.dtype) + x
-        )
+        address = where(is_middle, middle.address, line.address)
+        return Pointer.at(address, line.dtype) + x
 
 
 def rounded(values: Value, dtype: DType) -> Value:

@@ -50,10 +50,8 @@ class FFTCorrelation:
         shape = tuple(map(_fast_length, sides))
         kept = self._spectrum
         if kept is None or kept[0] != shape:
-            kept = self._spectrum = (
-                shape,
-                np.fft.rfftn(self._flipped, shape, self._axes),
-            )
+            spectrum = np.fft.rfftn(self._flipped, shape, self._axes)
+            kept = self._spectrum = shape, spectrum
         checkpoint()
         product: Array = np.fft.rfftn(block, shape, self._axes)
         product *= kept[1]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.interrupt import checkpoint
-from .._base.types import FLOAT32, Array, DType, Shape
+from .._base.types import FLOAT32, FLOAT64, Array, DType, Shape
 from . import banded
 from .fft import FFTCorrelation
 from .reduce import window_any
@@ -102,7 +102,21 @@ def weighted_sum(
     The weights of the valid samples are scaled up to the kernel's total. `bounded`
     says that the values came from integers, which spares a look at their range.
     """
-    sums = weights.correlate(block) if bounded else _correlate_safely(block, weights)
+    # One quick pass clears nearly every block: finite, and far from overflow.
+    squares = 2.0**64 if bounded else np.vdot(block, block)
+    if np.isfinite(block.dtype.type(squares) * block.dtype.type(weights.gain) ** 2):
+        return _finite_sum(block, valid, weights)
+    finite = np.isfinite(block)
+    sums = _scaled_sum(np.where(finite, block, 0), valid, weights)
+    for special in () if finite.all() else (np.nan, np.inf, -np.inf):
+        marks = np.isnan(block) if np.isnan(special) else block == special
+        for sign, window in weights.signed_windows if marks.any() else ():
+            np.add(sums, sign * special, out=sums, where=window_any(marks, window))
+    return sums
+
+
+def _finite_sum(block: Array, valid: Array | None, weights: Weights) -> Array:
+    sums = weights.correlate(block)
     if valid is None or not weights.signed_windows:
         return sums
     ((_, support),) = weights.signed_windows
@@ -111,23 +125,26 @@ def weighted_sum(
     return np.divide(sums, share, out=sums, where=window_any(~valid, support))
 
 
-def _correlate_safely(block: Array, weights: Weights) -> Array:
-    # One quick pass clears nearly every block: finite, and far from overflow.
-    if np.isfinite(np.vdot(block, block) * block.dtype.type(weights.gain) ** 2):
-        return weights.correlate(block)
-    low, high = block.min(), block.max()
-    if not (np.isfinite(low) and np.isfinite(high)):
-        finite = np.isfinite(block)
-        sums = _correlate_safely(np.where(finite, block, 0), weights)
-        for special in (np.nan, np.inf, -np.inf):
-            marks = np.isnan(block) if np.isnan(special) else block == special
-            for sign, window in weights.signed_windows if marks.any() else ():
-                np.add(sums, sign * special, out=sums, where=window_any(marks, window))
-        return sums
-    # A transform's sums run over the whole block.
-    if max(-low, high) > np.finfo(block.dtype).max / (weights.gain * block.size):
-        block = block.astype(np.float64 if block.dtype == FLOAT32 else np.longdouble)
-    return weights.correlate(block)
+def _scaled_sum(block: Array, valid: Array | None, weights: Weights) -> Array:
+    """Scale huge values down by a power of two, which is exact, so no sum overflows."""
+    # A transform's sums run over the whole padded block.
+    _, bits = np.frexp([max(-block.min(), block.max()), weights.gain, 4 * block.size])
+    if (excess := int(bits.sum()) - np.finfo(block.dtype).maxexp) <= 0:
+        return _finite_sum(block, valid, weights)
+    if block.dtype == FLOAT32:
+        return _scaled_sum(block.astype(FLOAT64), valid, weights)
+    top = np.ldexp(np.finfo(block.dtype).max, -excess)
+    sums = _finite_sum(np.ldexp(block, -excess), valid, weights)
+    return np.ldexp(sums.clip(-top, top), excess)
+
+
+def fits_float32(factors: Sequence[Array]) -> bool:
+    """Whether float32 sums with these weights stay within half a 16-bit level.
+
+    Nearly equal terms all round the same way, so their errors add up much faster.
+    """
+    level = [len(each) for each in factors if each.min() > each.max() / 10]
+    return max(map(len, factors)) <= 1025 and max(level, default=0) <= 129
 
 
 def _direct(block: Array, kernel: Array) -> Array:

@@ -24,12 +24,9 @@ def block_dtype(source: DType, dtype: DType, window: Window, method: str) -> DTy
     """The type in which `window_mean` wants its block."""
     if source.kind == "f":
         # Doubling adds in pairs, which keeps float32 sums within an ulp or two.
-        is_narrow = method == "auto" and window.mask is None and dtype.itemsize <= 4
-        return (
-            exact_float(source)
-            if is_narrow and dtype.kind == "f"
-            else wide_float(source)
-        )
+        is_short_float = dtype.kind == "f" and dtype.itemsize <= 4
+        is_narrow = method == "auto" and window.mask is None and is_short_float
+        return exact_float(source) if is_narrow else wide_float(source)
     return source if source.itemsize == 8 else first_sum_type(source, window)
 
 
@@ -48,14 +45,13 @@ def window_mean(
 ) -> Array:
     """The mean of the valid samples of each window. The others must be 0.
 
-    `block` holds values of type `source`, converted to `block_type`. The result is
+    `block` holds values of type `source`, converted to `block_dtype`. The result is
     ready to be stored as `dtype`.
     """
     counts = window.count if valid is None else window_count(valid, window)
     if source.kind == "f":
-        means = window.unflatten(
-            _float_mean(block, window, counts, method), block.shape
-        )
+        means = _float_mean(block, window, counts, method)
+        means = window.unflatten(means, block.shape)
         return keep_flat(means, block, valid, window, dtype)
     if source.itemsize == 8:
         means = _split_mean(block, window, counts, dtype, method)

@@ -11,6 +11,7 @@ from .._base import checks
 from .._base.types import FLOAT32, DType, exact_float, wide_float
 from .._core import mean as means
 from .._core.flatness import rounding_keeps_flat
+from .._core.linear import fits_float32
 from .._core.median.select import RankFilter
 from .._core.operations import Correlation, Mean, Rank
 from .._core.window import Window
@@ -26,11 +27,11 @@ MedianMethod = Literal["auto", "histogram", "quick", "selection", "bubble"]
 _MOST_SORTED = 225
 
 
-def _average(inp: FilterInput) -> Output:
+def _average(inp: FilterInput, *, may_overshoot: bool = False) -> Output:
     """An average lies among its samples, if it has any and floats hold them exactly."""
     dtype, has_gaps = inp.same_dtype, inp.mode == "shrink" or inp.has_alpha
     is_same = dtype == inp.padded_dtype and dtype.itemsize <= 4
-    return Output(dtype, in_range=is_same and not has_gaps)
+    return Output(dtype, in_range=is_same and not (has_gaps or may_overshoot))
 
 
 @declare()
@@ -139,8 +140,12 @@ def gaussian(
     source, dtype = inp.padded_dtype, inp.same_dtype
     # float32 is twice as fast, and leaves 8 guard bits for 16-bit images.
     is_narrow = exact_float(source) == exact_float(dtype) == FLOAT32
-    underflows = prod(float(factor[0]) for factor in weights.factors or ()) < 1e-20
-    work = FLOAT32 if is_narrow and not underflows else wide_float(source)
+    factors = weights.factors or ()
+    underflows = prod(float(factor[0]) for factor in factors) < 1e-20
+    drifts = source.itemsize > 1 and dtype.kind != "f" and not fits_float32(factors)
+    work = FLOAT32 if is_narrow and not (underflows or drifts) else wide_float(source)
+    # Each float32 addition can be off by 1/512 of a 16-bit level.
+    may_overshoot = work == FLOAT32 and sum(weights.window.shape) > 200
     is_long_integer = source.kind in "iu" and source.itemsize == 8
     # A wide halo costs more than leaving the cache does.
     tile_bytes = TILE_BYTES * (4 if max(weights.window.shape) > 200 else 1) // 2
@@ -149,7 +154,7 @@ def gaussian(
         inp,
         label="gaussian σ=" + "×".join(f"{s:.3g}" for s in np.atleast_1d(sigma)),
         func=Correlation(weights, source, work, flat_dtype),
-        outputs=(_average(inp),),
+        outputs=(_average(inp, may_overshoot=may_overshoot),),
         halo=halo_of(weights.window.shape),
         block_dtype=source if is_long_integer else work,
         tile_samples=tile_bytes // work.itemsize,

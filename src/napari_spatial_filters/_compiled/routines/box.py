@@ -81,9 +81,8 @@ def _small(tile: Tile, reduction: Reduction, sides: Shape, count: int) -> None:
             tile.read(dz, y, columns, job.enter)
             job.merge(row, row, columns)
         with when(y >= height - 1):
-            job.merge(
-                columns, *(tile.line((y + 1 + at) % height) for at in range(height))
-            )
+            rows = (tile.line((y + 1 + at) % height) for at in range(height))
+            job.merge(columns, *rows)
             out = tile.output(y - (height - 1))
             for x in tile.columns(job.lanes):
                 samples = [columns[x + at, job.lanes] for at in range(width)]
@@ -128,8 +127,6 @@ def _build_runs(tile: Tile, job: Reducer, first: Value, levels: Value) -> None:
     for level in loop(0, levels):
         shorter, step = tile.line(first + level), length.value
         length.value = step * _RADIX
-        job.merge(
-            tile.line(first + level + 1),
-            *(shorter + step * at for at in range(_RADIX)),
-            width=tile.padded_width - length.value + 1,
-        )
+        runs = (shorter + step * at for at in range(_RADIX))
+        width = tile.padded_width - length.value + 1
+        job.merge(tile.line(first + level + 1), *runs, width=width)

@@ -4,7 +4,7 @@ from ..._base.types import FLOAT64, Array, DType
 from ..routine import Code, Routine, three_sides
 from ..simd import loop, multiply_add
 from ..tile import Tile
-from .sums import BAND, Sums, after, declined, lanes_for, list_ring, new_rows
+from .sums import BAND, Sums, after, declined, lanes_for, new_rows, read_ring
 
 
 def direct(weights: Array, source: DType, out: DType, is_fused: bool) -> Routine:
@@ -31,9 +31,7 @@ def _direct(tile: Tile, band: int, known_width: int | None, is_fused: bool) -> N
 
     for top in loop(0, tile.height, band):
         for dz in loop(0, depth):
-            for y in new_rows(top, ring, band):
-                tile.read(dz, y, tile.line(dz * ring + y % ring))
-            list_ring(tile, top, ring, dz * ring)
+            read_ring(tile, new_rows(top, ring, band), top, ring, dz)
         outs = [tile.output(top + at) for at in range(band)]
         for x in tile.columns(lanes_for(tile, band)):
             sums = Sums(tile, band)

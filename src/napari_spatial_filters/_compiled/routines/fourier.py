@@ -26,7 +26,7 @@ from ..simd import (
     where,
 )
 from ..tile import CACHE_LINE, Tile
-from .sums import Rows, after, declined, list_ring, new_rows
+from .sums import Rows, after, declined, new_rows, read_ring
 
 # A column of one band of rows is the real part, and one of the next the imaginary.
 _RADIX, _POINTS = 8, 64
@@ -95,8 +95,8 @@ class _Strip:
         self.band = _POINTS - self._height + 1
         self._lanes = tile.lanes // 2
         self._margin, self._twiddles = tile.numbers[0], tile.numbers + 1
-        self._routine = self._twiddles + 2 * _POINTS
-        weights = self._routine + 2 * _POINTS * self._width
+        self._factors = self._twiddles + 2 * _POINTS
+        weights = self._factors + 2 * _POINTS * self._width
         self._direct = _Direct(tile, weights, self._lanes)
         start = (tile.workspace + 2 * _POINTS).address + CACHE_LINE - 1
         self._spectra = Pointer.at(start & -CACHE_LINE, FLOAT64)
@@ -116,10 +116,8 @@ class _Strip:
                 place = self._halfway + 2 * lanes * (_RADIX * at + first)
                 place[0], place[lanes] = _times(z, turn[0], turn[1]) if at else z
         for first in loop(0, _RADIX):
-            places = [
-                self._halfway + 2 * lanes * (_RADIX * first + at)
-                for at in range(_RADIX)
-            ]
+            start = self._halfway + 2 * lanes * _RADIX * first
+            places = [start + 2 * lanes * at for at in range(_RADIX)]
             points = [(place[0, lanes], place[lanes, lanes]) for place in places]
             for at, z in enumerate(_short_transform(points)):
                 real, imaginary = self._row(first + _RADIX * at)
@@ -149,17 +147,16 @@ class _Strip:
         lanes, zeros = self._lanes, constant(0, FLOAT64, self._lanes)
         for frequency in loop(0, _POINTS):
             real, imaginary = self._row(frequency)
-            factors = self._routine + 2 * frequency * self._width
+            factors = self._factors + 2 * frequency * self._width
             # With two factors and two loads, twelve sums fill AVX2's registers.
             places = range(0, 6 * lanes, lanes)
             for x in loop(0, columns, places.stop):
                 sums = [(Variable(zeros), Variable(zeros)) for _ in places]
                 for dx in loop(0, self._width):
                     cos, sin = factors[2 * dx], factors[2 * dx + 1]
+                    reals, imaginaries = real + (x + dx), imaginary + (x + dx)
                     for at, (a, b) in zip(places, sums, strict=True):
-                        re, im = (
-                            (row + (x + dx))[at, lanes] for row in (real, imaginary)
-                        )
+                        re, im = reals[at, lanes], imaginaries[at, lanes]
                         a.value = multiply_add(-im, sin, multiply_add(re, cos, a.value))
                         b.value = multiply_add(im, cos, multiply_add(re, sin, b.value))
                 # Swapping the parts, before and after, makes the transform its inverse.
@@ -182,10 +179,8 @@ class _Strip:
         estimates = self._row(y - second * self.band)[1] + second * -_PITCH
         for x in loop(0, columns, lanes):
             x = maximum(minimum(x, columns - lanes), 0)
-            low, high = (
-                (estimates[x, lanes] + side).astype(FLOAT32)
-                for side in (-margin, margin)
-            )
+            middle = estimates[x, lanes]
+            low, high = ((middle + side).astype(FLOAT32) for side in (-margin, margin))
             out[x] = high
             with when((low != high).any(), rarely=True):
                 out[x] = self._direct.sums(_from_column(after(rows, y), x))
@@ -233,9 +228,7 @@ def _correlate(tile: Tile) -> None:
     strips = (tile.width + _STRIP - 1) // _STRIP
     columns = (tile.width + strips - 1) // strips
     for top in loop(0, tile.height, step):
-        for y in new_rows(top, ring, step):
-            tile.read(0, y, tile.line(y % ring))
-        lines = list_ring(tile, top, ring)
+        lines = read_ring(tile, new_rows(top, ring, step), top, ring)
         for left in loop(0, tile.width, columns):
             left = minimum(left, tile.width - columns)
             rows = _from_column(lines, left)

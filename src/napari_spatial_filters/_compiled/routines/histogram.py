@@ -53,9 +53,8 @@ def _histogram(tile: Tile) -> None:
 
     zeros = constant(0, counter, _BINS)
     for level in loop(0, _BINS):
-        steps[level * _BINS] = (arange(_BINS, counter) >= level.astype(counter)).astype(
-            counter
-        )
+        is_counted = arange(_BINS, counter) >= level.astype(counter)
+        steps[level * _BINS] = is_counted.astype(counter)
     for level in loop(-1, _BINS):
         for x in loop(0, tile.padded_width):
             fine(level)[x * _BINS] = zeros

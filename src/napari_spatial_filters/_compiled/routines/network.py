@@ -113,9 +113,8 @@ def _repeating(tile: Tile, sides: Shape, mask: bytes, rank: int) -> None:
         outs = [tile.output(top + phase) for phase in range(period)]
         for x in tile.columns(tile.lanes, period):
             rows = [tile.either(middle, line, x, span) for middle, line in parts]
-            for out, keys in zip(
-                outs, _select(schedule, rows, tile.lanes), strict=True
-            ):
+            results = _select(schedule, rows, tile.lanes)
+            for out, keys in zip(outs, results, strict=True):
                 out[x] = from_keys(keys, out.dtype)
 
 

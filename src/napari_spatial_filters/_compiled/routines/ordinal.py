@@ -141,11 +141,9 @@ class _Columns:
         self._below = block.take(block.pitch + MOST_LANES, f"u{rank.itemsize}")
 
     def start(self, columns: Value, pivot: Value) -> None:
+        pivot = (pivot + self._block.first_rank).astype(self._pivots.dtype)
         for x in loop(0, columns):
-            self._pivots[x] = (pivot + self._block.first_rank).astype(
-                self._pivots.dtype
-            )
-            self._below[x] = 0
+            self._pivots[x], self._below[x] = pivot, 0
 
     def move_to(self, row: Value, columns: Value) -> None:
         """Count the samples below each pivot: all at row 0, then those that change."""
@@ -155,10 +153,8 @@ class _Columns:
         leaving = self._offsets + header.samples + header.changes
         count = where(is_first, header.samples, header.changes)
         for x in loop(0, columns, lanes):
-            ranks, pivots = (
-                block.ranks + (row * block.pitch + x),
-                self._pivots[x, lanes],
-            )
+            ranks = block.ranks + (row * block.pitch + x)
+            pivots = self._pivots[x, lanes]
             below = Variable(self._below[x, lanes])
             self._tile.spend(8 * count)
             for at in loop(0, count):
@@ -206,9 +202,8 @@ class _Columns:
             is_in &= dy * dy + dx * dx <= header.squared_radius.astype(np.int16)
         bits = Variable(is_in.bitmask())
         if self._outline == "any":
-            mask = self._offsets + (
-                header.samples + 2 * header.changes - row * width - x
-            )
+            lists = header.samples + 2 * header.changes
+            mask = self._offsets + (lists - row * width - x)
             rest = Variable(bits.value)
             with repeat_while(lambda: rest.value != 0):
                 bit = ((rest.value - 1) & ~rest.value).bit_count()
@@ -230,9 +225,8 @@ def _nth_bit(bits: Value, n: Value) -> Value:
 def _select(tile: Tile, is_short: bool, outline: Outline) -> None:
     depth, height, width = tile.window
     header = _Header(*(tile.integers[at] for at in range(len(_Header._fields))))
-    block = SortedBlock(
-        tile, (header.rows + height - 1) * depth, header.columns, is_short
-    )
+    block_rows = (header.rows + height - 1) * depth
+    block = SortedBlock(tile, block_rows, header.columns, is_short)
     windows = _Columns(tile, block, header, outline)
     for top in loop(0, tile.height, header.rows):
         rows = minimum(header.rows, tile.height - top)

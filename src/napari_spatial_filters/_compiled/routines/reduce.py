@@ -5,7 +5,6 @@ Nothing is ever subtracted, so no value outlives its windows.
 
 import math
 import operator
-from collections.abc import Callable
 from functools import reduce
 from typing import Literal, NamedTuple
 
@@ -27,6 +26,7 @@ from ..simd import (
 from ..tile import Tile, from_keys, key_type, rounded, to_keys
 
 Name = Literal["sum", "mean", "minimum", "maximum"]
+_EXTREMES = {"minimum": minimum, "maximum": maximum}
 
 
 class Reduction(NamedTuple):
@@ -38,7 +38,7 @@ class Reduction(NamedTuple):
     @classmethod
     def of(cls, name: Name, count: int, source: DType) -> "Reduction":
         """An integer mean needs an odd count."""
-        if name in ("minimum", "maximum"):
+        if name in _EXTREMES:
             return cls(name, key_type(source))
         largest = math.inf if source.kind == "f" else (limits(source)[1] + 0.5) * count
         if largest >= 1 << 31:
@@ -56,11 +56,8 @@ class Reducer:
 
     def __init__(self, tile: Tile, reduction: Reduction, count: Index) -> None:
         self._tile, (self._name, _, self._is_rough) = tile, reduction
-        extremes = {"minimum": minimum, "maximum": maximum}
-        self.combine: Callable[[Value, Value], Value] = extremes.get(
-            self._name, operator.add
-        )
-        self._is_extreme, self._count = self._name in extremes, count
+        self.combine = _EXTREMES.get(self._name, operator.add)
+        self._is_extreme, self._count = self._name in _EXTREMES, count
         self._reciprocal = 1 / constant(count).astype(FLOAT64)
         self._short_reciprocal = self._reciprocal.astype(FLOAT32)
         self.lanes = min(4 * tile.lanes, 128)

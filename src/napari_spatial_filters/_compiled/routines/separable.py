@@ -18,7 +18,8 @@ from .sums import (
     after,
     declined,
     lanes_for,
-    list_ring,
+    new_rows,
+    read_ring,
     row_sums,
 )
 
@@ -102,9 +103,7 @@ def _correlate(
     keeps_flat: bool,
 ) -> None:
     def weights(values: Pointer, taps: Index, group: Value) -> strips.Weights:
-        finish = (
-            partial(_keep_flat, count=taps) if keeps_flat else lambda sums, *_: sums
-        )
+        finish = partial(_keep_flat, count=taps) if keeps_flat else lambda s, *_: s
         return strips.Weights(values, taps, group, finish)
 
     height, width = known_height or tile.window[1], known_width or tile.window[2]
@@ -139,13 +138,9 @@ def _correlate(
 
     # It starts with a group, which may be above the tile.
     lead = tile.top % along_y.group if is_tall else constant(0)
-    unread = Variable(0)
     for top in loop(0 - lead, tile.height, step):
         count = minimum(step, tile.height - top)
-        for y in loop(unread.value, top + count + height - 1):
-            tile.read(0, y, tile.line((y + lead) % ring))
-        unread.value = top + ring
-        rows = list_ring(tile, top + lead, ring)
+        rows = read_ring(tile, new_rows(top, ring, step, step - count), top, ring)
         if is_tall:
             strips.down(tile, tile.workspace + ring, rows, smoothed, count, along_y)
         else:

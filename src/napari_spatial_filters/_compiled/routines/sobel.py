@@ -38,13 +38,9 @@ def strongest_edge(operation: Gradient, source: DType) -> Routine:
 
 
 def edges(operation: Edges, source: DType, scale: float | None) -> Routine:
-    emit, outputs = (
-        _raw_edges if scale is None else _edges,
-        (FLOAT32, np.dtype(np.int8)),
-    )
-    return _routine(
-        emit, operation.gradient, source, outputs, scale or 1, operation.threshold
-    )
+    emit = _raw_edges if scale is None else _edges
+    outputs, numbers = (FLOAT32, np.dtype(np.int8)), (scale or 1, operation.threshold)
+    return _routine(emit, operation.gradient, source, outputs, *numbers)
 
 
 def _routine(
@@ -109,9 +105,8 @@ def _gradient(tile: Tile, ndim: int, has_spacing: bool) -> None:
     for y, rows in _rows(tile, ndim):
         outs = [tile.output(y, axis) for axis in range(ndim)]
         for x in tile.columns(tile.lanes):
-            for out, slope in zip(
-                outs, _derivatives(rows, x, spacing, tile.lanes), strict=True
-            ):
+            slopes = _derivatives(rows, x, spacing, tile.lanes)
+            for out, slope in zip(outs, slopes, strict=True):
                 out[x] = slope
 
 
@@ -121,9 +116,8 @@ def _strongest_edge(tile: Tile, ndim: int, has_spacing: bool) -> None:
     spacing = _spacing(tile, ndim, has_spacing)
     for _, rows in _rows(tile, ndim):
         for x in tile.columns(tile.lanes):
-            peaks.value = maximum(
-                _squared_length(_derivatives(rows, x, spacing, tile.lanes)), peaks.value
-            )
+            slopes = _derivatives(rows, x, spacing, tile.lanes)
+            peaks.value = maximum(_squared_length(slopes), peaks.value)
     lanes = tile.line(9).view(FLOAT32)
     lanes[0] = peaks.value
     for at in loop(0, minimum(tile.width, tile.lanes)):

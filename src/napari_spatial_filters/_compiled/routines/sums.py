@@ -119,14 +119,18 @@ def after(rows: Rows, first: Index) -> Rows:
     return lambda y: rows(first + y)
 
 
-def new_rows(top: Value, ring: Index, band: Index) -> Iterator[Value]:
-    """The rows that a band needs and the one before it did not."""
-    return loop(where(top > 0, top + ring - band, 0), top + ring)
+def new_rows(top: Value, ring: Index, band: Index, skip: Index = 0) -> Iterator[Value]:
+    """The rows that a band needs and the last did not, less `skip` at its end."""
+    return loop(where(top > 0, top + ring - band, 0), top + ring - skip)
 
 
-def list_ring(tile: Tile, top: Value, ring: Index, first: Index = 0) -> Rows:
-    """The rows from `top` on, of the ring of lines that starts at line `first`."""
-    oldest = top % ring
+def read_ring(
+    tile: Tile, rows: Iterator[Value], top: Value, ring: Index, dz: Index = 0
+) -> Rows:
+    """Read `rows` of plane `dz` into its ring of lines. Returns those from `top` on."""
+    first, oldest = dz * ring, (top + ring) % ring
+    for y in rows:
+        tile.read(dz, y, tile.line(first + y % ring))
     for y in loop(0, ring):
         line = where(oldest + y < ring, oldest + y, oldest + y - ring)
         tile.workspace[first + y] = tile.line(first + line).address

@@ -5,7 +5,7 @@ Where it can, a routine reads the source and writes the result with no copy betw
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -55,12 +55,11 @@ def prepare(plan: Plan) -> None:
         routines.append(routine_of(reduction.reader, reduction.summarize))
     step = None if plan.previous else _step_in_place(plan, plan.source)
     for routine in filter(None, routines):
-        routine.prepare(step or 1)
-        if _has_colours_last(plan):
+        if routine.prepare(step or 1) and _has_colours_last(plan):
             for dtype in routine.code.outputs:
-                interleaving(plan.input.shape[-1], dtype).compile()
-    if not routines[0] and _may_compile(plan):
-        _compiled.prepare_assistant(plan.func, plan.input.shape)
+                interleaving(plan.input.shape[-1], dtype).prepare()
+    if not routines[0]:
+        assisted(plan)
 
 
 def _has_colours_last(plan: Plan) -> bool:
@@ -92,8 +91,9 @@ class InPlace:
         outs = [out.transpose(inp.block_axes) for out in results]
         if (
             plan.computed(region) == region
-            and _step_in_place(plan, source)
+            and (step := _step_in_place(plan, source))
             and all(map(_compiled.is_writable, outs))
+            and routine.prepare(step)
         ):
             start = [region[axis].start for axis in inp.block_axes]
             values = _planes(plan, source, region)
@@ -126,18 +126,18 @@ def fill(
     inp = plan.input
     values, lookups, valid = _samples(plan, source, tile)
     targets = [out.transpose(inp.block_axes) for out in outs]
-    if _has_colours_last(plan):
-        planar = [np.empty(target.shape, target.dtype) for target in targets]
-        has_declined, _ = _call(routine, plan, tile, values, lookups, planar)
-        for planes, out in zip(planar, outs, strict=True):
-            _interleave(planes.transpose(np.argsort(inp.block_axes)), out)
-    else:
-        has_declined, _ = _call(routine, plan, tile, values, lookups, targets)
-    if has_declined and not routine.marks_misses:
+    interleaves = _has_colours_last(plan)
+    written = [np.empty_like(t, order="C") if interleaves else t for t in targets]
+    run = partial(_run, plan, tile, values, lookups)
+    if (result := run(routine, written)) is None:
         return np.ones(region_shape(tile), bool)
-    if has_declined and routine.nan_finder:
+    for planes, out in zip(written, outs, strict=True) if interleaves else ():
+        _interleave(planes.transpose(np.argsort(inp.block_axes)), out)
+    has_declined = result[0] & (routine.declines | Found.NAN * inp.omit_nan)
+    if has_declined and not routine.marks_misses:
         marks = np.empty(targets[0].shape, outs[0].dtype)
-        _call(routine.nan_finder, plan, tile, values, lookups, [marks])
+        if not (routine.nan_finder and run(routine.nan_finder, [marks])):
+            return np.ones(region_shape(tile), bool)
         np.copyto(targets[0], np.nan, where=np.isnan(marks))
         has_declined = inp.omit_nan
     if not has_declined and valid is None:
@@ -151,16 +151,18 @@ def fill(
 
 def _interleave(values: Array, out: Array) -> None:
     """Copy values that lie in memory as planes to (…, y, x, colour)."""
-    pixel = out.shape[-1] * out.itemsize
-    is_dense = out.shape[-1] > 1 and out.strides[-2:] == (pixel, out.itemsize)
-    if out.ndim < 3 or out.shape[-2] < MOST_LANES or not is_dense:
+    *_, width, channels = out.shape
+    routine = interleaving(channels, out.dtype)
+    is_dense = out.strides[-2:] == (channels * out.itemsize, out.itemsize)
+    suits = is_dense and out.ndim > 2 and channels > 1 and width >= MOST_LANES
+    if not (suits and routine.prepare()):
         out[...] = values
         return
-    *stack, height, width, channels = out.shape
-    lookups = [Lookup.identity(side) for side in (channels, height, width)]
-    for index in np.ndindex(*stack):
-        planes, rows = values[index].transpose(2, 0, 1), out[index].reshape(height, -1)
-        _compiled.run(interleaving(channels, out.dtype), planes, lookups, [rows[None]])
+    for index in np.ndindex(out.shape[:-3]):
+        planes = values[index].transpose(2, 0, 1)
+        rows = out[index].reshape(1, -1, width * channels)
+        lookups = [Lookup.identity(side) for side in planes.shape]
+        _compiled.run(routine, planes, lookups, [rows])
 
 
 def measure(
@@ -169,7 +171,9 @@ def measure(
     """What a routine with no outputs measures, or None if that is left to NumPy."""
     if (measured := in_place(tile)) is None:
         values, lookups, _ = _samples(plan, source, tile)
-        _, measured = _call(routine, plan, tile, values, lookups, [])
+        if (result := _run(plan, tile, values, lookups, routine, [])) is None:
+            return None
+        _, measured = result
     return trusted_root(np.float32(measured))
 
 
@@ -220,19 +224,16 @@ def _lookup(start: int, stop: int, halo: int, size: int, mode: str) -> Lookup:
     return Lookup(np.where(inside, places, outside), (first, first + int(inside.sum())))
 
 
-def _call(
-    routine: Routine,
+def _run(
     plan: Plan,
     tile: Region,
     values: Array,
     lookups: Sequence[Lookup],
+    routine: Routine,
     outs: Sequence[Array],
-) -> tuple[bool, float]:
-    """Returns whether the routine declined anything, and what it measured."""
+) -> tuple[int, float] | None:
     place = [tile[axis] for axis in plan.input.block_axes]
-    found, measured = _compiled.run(routine, values, lookups, outs, place, _cval(plan))
-    declines = routine.declines | Found.NAN * plan.input.omit_nan
-    return bool(found & declines), measured
+    return _compiled.run(routine, values, lookups, outs, place, _cval(plan))
 
 
 def _cval(plan: Plan) -> float:
