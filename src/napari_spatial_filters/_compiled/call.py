@@ -33,7 +33,7 @@ class Lookup:
 class Call:
     """One pass of a routine, bound to arrays of (*planes, *filtered axes).
 
-    All that their tiles share is worked out once, since threads take turns at Python.
+    Shared arguments are prepared once, because Python holds the GIL meanwhile.
     """
 
     def __init__(
@@ -77,7 +77,7 @@ class Call:
         z, y, x = *self._absent, *lookups
         starts = [[part.start] for part in tile]
         shape = [part.stop - part.start for part in tile]
-        # The machine code goes along the longest axis of planes, and Python the others.
+        # The machine code loops over the longest unfiltered axis, Python over the rest.
         planes = max(shape[:count], default=1)
         along = shape.index(planes) if count else None
         for axis in range(count):
@@ -92,7 +92,7 @@ class Call:
         spare = _address(scratch)
         lines = spare + listed + -(spare + listed) % CACHE_LINE
 
-        # As `Arguments` lists them. The routine adds to the first three at every call.
+        # In the order of `Arguments`. The first three accumulate over the calls.
         slots = array("q", self._head)
         slots.extend((z.address, y.address, x.address, *x.run))
         slots.extend((tile[-2].start if len(lookups) > 1 else 0, tile[-1].start))
@@ -149,7 +149,7 @@ def _run_through(
     tile: Sequence[slice],
     cval: float,
 ) -> tuple[int, Array]:
-    """Filter along z, seen as y. The result still has its halo in y and x."""
+    """Swap z and y to reuse the 2-D routine. The result keeps its halo in y and x."""
     (*planes, depth, _, _), (z, y, x) = tile, lookups
     rows, columns = slice(0, len(y.indices)), slice(0, len(x.indices))
     turned = [*planes, rows, depth, columns]
@@ -174,7 +174,7 @@ def is_writable(out: Array) -> bool:
 
 
 def _stand_in(shape: Sequence[int], dtype: DType) -> Array:
-    """An array in whose rows whole vectors can be stored."""
+    """A temporary output whose rows have room for a whole vector."""
     *others, width = shape
     return np.empty((*others, max(width, MOST_LANES)), dtype)[..., :width]
 

@@ -32,7 +32,7 @@ from .routines import (
     sobel,
 )
 
-# On fewer samples NumPy is done within a few hundredths of a second.
+# On smaller images NumPy finishes sooner than a routine compiles.
 FEWEST_SAMPLES = 1 << 21
 # Shorter rows would leave most of a vector empty.
 SHORTEST_ROW = 32
@@ -42,7 +42,7 @@ _MOST_SCRATCH_BYTES = 1 << 27
 # Beyond this, the Fourier transform is about as fast.
 _MOST_DENSE_TAPS = 19 * 19
 _FEWEST_FOURIER_TAPS = 11 * 11
-# A median of this many samples takes NumPy many times as long as a mean.
+# From this many samples, a median is slow enough to compile for smaller images too.
 _LARGE_WINDOW = 100
 
 
@@ -140,7 +140,7 @@ def _is_narrow(gradient: operations.Gradient) -> bool:
 
 
 def _mean(window: Window, source: DType, out: DType) -> Routine | None:
-    # An even count can tie, which takes NumPy's rounding to even.
+    # With an even count a mean can end in .5, and only NumPy rounds that to even.
     if source.kind != "f" and out.kind != "f" and window.count % 2 == 0:
         return None
     return _reduction("mean", window, source, FLOAT32 if out.kind == "f" else source)
@@ -169,7 +169,7 @@ def _correlation(
 def _dense(weights: Array, source: DType, out: DType) -> Routine | None:
     taps = np.count_nonzero(weights)
     if taps <= MOST_DIRECT_TAPS:
-        # NumPy rounds these products, so that equal ones cancel.
+        # Round each product as NumPy does, so that opposite weights cancel exactly.
         if weights.size > 25:
             return None
         return dense.direct(weights, source, out, is_fused=False)

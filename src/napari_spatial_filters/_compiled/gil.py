@@ -1,4 +1,4 @@
-"""How machine code lets go of the GIL, and takes it again to see if it should stop.
+"""Machine code releases the GIL, and retakes it briefly to check for cancellation.
 
 It does so through Python's stable C API, as an extension module would. A ctypes
 callback would swallow what is raised in it, KeyboardInterrupt included.

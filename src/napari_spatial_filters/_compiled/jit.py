@@ -1,8 +1,7 @@
-"""Turns a traced function into machine code, with numba's code generator llvmlite.
+"""Turns a traced function into machine code, with llvmlite.
 
-numba itself takes longer to import and to open its cache than this takes to compile,
-and it holds the GIL meanwhile. LLVM runs without the GIL on the calling thread, so
-there is no cache on disk, no helper thread and no helper process.
+Compiling is quicker than importing numba, and LLVM releases the GIL meanwhile. So there
+is no cache on disk, no helper thread and no helper process.
 """
 
 import atexit
@@ -18,7 +17,7 @@ from .simd import Pointer, Value, trace
 
 _numbers = itertools.count()
 
-# Neither a fork nor the end of the process may come in the middle of a compilation.
+# Forking and exiting wait for this lock, so that neither interrupts LLVM.
 lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
@@ -64,7 +63,7 @@ def compile_function(body: Callable[[Pointer, Value], None]) -> Function:
 
 
 def register_bytes() -> int:
-    """The vectors to write routines in. LLVM splits them if registers are shorter."""
+    """The vector size that routines use. LLVM splits it on shorter registers."""
     return 64 if "+avx512bw" in _features() else 32
 
 
@@ -105,7 +104,7 @@ def _machinery() -> tuple[Any, Any]:
     llvm.initialize_native_asmprinter()
     llvm.check_jit_execution()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    # Higher levels make no faster code, and take thrice as long over a network.
+    # Higher levels give no faster code, and compile a median network 3× slower.
     machine = target.create_target_machine(
         llvm.get_host_cpu_name(), _features(), opt=1, jit=True
     )

@@ -17,7 +17,7 @@ from .tile import Found, Tile
 
 
 class Code(NamedTuple):
-    """All that the machine code depends on. Sizes and weights mostly come later."""
+    """The cache key of machine code. Most sizes and weights are run-time arguments."""
 
     # Traces one output plane, given a `Tile` and the `options`.
     emit: Callable[..., None]
@@ -56,20 +56,20 @@ class Routine:
     lines: int
     # About how many processor cycles a pixel takes.
     cycles: float
-    # And a sample of the rows above and below a tile, which most routines only read.
+    # The same for a sample of the halo rows, which most routines only read.
     halo_cycles: float = 3
     workspace: int = 0
-    # The (planes,) rows and columns that it does at a time. Fewer take about as long.
+    # The (planes,) rows and columns of one step. A smaller tile takes about as long.
     grain: Shape = 1, 1
     numbers: Sequence[float] | Array = ()
     integers: Sequence[int] | Array = ()
     # What it leaves to NumPy, and the magnitude above which a sample is out of range.
     declines: Found = Found.NAN
     largest: float = math.inf
-    # No result that such a sample spoils is finite. Otherwise NumPy does the whole
-    # tile again, and the two must agree bit for bit.
+    # True if affected outputs come out as NaN or inf. If not, and with no `nan_finder`,
+    # NumPy redoes the whole tile, so the two must agree bit for bit.
     marks_misses: bool = True
-    # If it declines NaNs: a routine whose result is NaN wherever this one's should be.
+    # A routine whose result is NaN wherever a window holds a NaN.
     nan_finder: "Routine | None" = None
     # A pass along z that comes first, and whose result is this routine's source.
     through: "Routine | None" = None
@@ -99,7 +99,7 @@ class Routine:
         return _functions[key]
 
     def after(self, through: "Routine") -> "Routine":
-        """This 2-D routine after one that goes down a column of planes."""
+        """This 2-D routine, run on the result of a pass along z."""
         grain, cycles = (through.grain[0], *self.grain), self.cycles + through.cycles
         return replace(self, through=through, grain=grain, cycles=cycles)
 

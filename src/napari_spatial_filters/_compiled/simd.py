@@ -249,7 +249,7 @@ def multiply_add(a: Value, b: Operand, c: Operand) -> Value:
 
 @dataclass(frozen=True, eq=False)
 class Pointer:
-    """An array with no bounds. `p[i]` is an element, `p[i, n]` a vector from there."""
+    """An array in memory. `p[i]` is an element, `p[i, n]` a vector from there."""
 
     ir: Any
     dtype: DType

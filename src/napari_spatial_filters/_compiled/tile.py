@@ -36,7 +36,7 @@ CHECKPOINT_CYCLES = 1 << 25
 
 
 class Found(IntFlag):
-    """What a routine came across that it may not have got right."""
+    """Kinds of sample for which a routine's result may be wrong."""
 
     NAN = 1
     OUT_OF_RANGE = 2
@@ -50,9 +50,9 @@ class Arguments(NamedTuple):
     found: Value
     measured: Value
     spent: Value
-    # About what a pixel takes.
+    # Estimated processor cycles per pixel.
     cycles: Value
-    # float64 too. A sample of a greater magnitude than `largest` is out of range.
+    # Both float64. A sample of a greater magnitude than `largest` is out of range.
     cval: Value
     largest: Value
     # Tables of the source's index for each place of the padded tile, or -1 for cval.
@@ -146,9 +146,9 @@ class Tile:
         return Pointer.at(self.workspace[index], self.work_type)
 
     def columns(self, lanes: int, rows: int = 1) -> Iterator[Value]:
-        """Where each vector of an output row starts. The last moves back to fit.
+        """Where each vector of an output row starts. The last overlaps the one before.
 
-        Meanwhile the next `rows` of the source are fetched from memory.
+        The loop also prefetches the next `rows` rows of the source.
         """
         assert lanes <= MOST_LANES
         last = maximum(self.width - lanes, 0)
@@ -187,10 +187,10 @@ class Tile:
         convert: Callable[[Value], Value] | None = None,
         span: int | None = None,
     ) -> Pointer:
-        """Copy a padded row into `line`. Rows beyond the ends repeat them.
+        """Copy a padded row into `line`. `y` is clamped to the padded tile.
 
-        A routine that loads `span` samples at a time can leave the middle of the row
-        where it lies, and is given that place. It then loads through `either`.
+        With `span`, the most samples loaded at once, only the row's ends may be copied.
+        Returns where its middle is. `either` picks the right one of the two.
         """
         self.spend(self._row_cycles)
         given, dtype, step = self._given, self.source_type, self._step

@@ -11,7 +11,7 @@ import numpy as np
 from .._base.interrupt import checkpoint
 from .._base.types import Array
 
-# Multiply-adds between two looks at the cancel flag.
+# Multiply-adds between two checks for cancellation.
 _BATCH = 1 << 30
 
 

@@ -38,7 +38,7 @@ def length(parts: list[Array]) -> Array:
             for part in parts[1:]:
                 squares += np.square(part)
     except FloatingPointError:
-        # Only where needed, so that no length depends on the rest of its block.
+        # Use hypot only where needed, so that no pixel depends on its block.
         squares = reduce(np.add, map(np.square, parts))
         is_unsafe = (squares < np.finfo(squares.dtype).tiny) | np.isinf(squares)
         lengths = np.hypot.reduce(np.abs(parts), axis=0)

@@ -21,7 +21,7 @@ def _equal_runs(values: Array, length: int, step: int) -> Array:
 def flat_windows(block: Array, window: Window) -> Array | None:
     """Where the window's whole box holds one value, or None if it nowhere can."""
     if window.ndim > 1 and window.shape[-1] > 1:
-        # Every window has one of these rows in it.
+        # A quick exit: every window holds one of these rows, which must be flat too.
         rows = block[..., :: window.shape[-2], :].ravel()
         if not _equal_runs(rows, window.shape[-1], 1).any():
             return None

@@ -15,7 +15,7 @@ from .fft import FFTCorrelation
 from .reduce import window_any
 from .window import Window
 
-# Measured crossovers.
+# Measured sizes at which the next method becomes faster.
 MOST_DIRECT_TAPS = 6
 MOST_BANDED_TAPS = 13 * 13
 _MOST_BANDED_SHIFTS = 16
@@ -24,7 +24,7 @@ _MOST_CACHED_TAPS = 33 * 33
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """A kernel with odd sides, and the fastest way to lay it on a finite block."""
+    """A kernel with odd sides, and the fastest way to correlate a finite block."""
 
     window: Window
     correlate: Callable[[Array], Array]
@@ -32,7 +32,7 @@ class Weights:
     total: float
     gain: float
     is_positive: bool
-    # The blocks of working memory that it goes over again and again.
+    # How many block-sized arrays it works on, which must fit in the cache together.
     copies: int = 3
     # One vector per axis, if the kernel is applied as their outer product.
     factors: Sequence[Array] | None = None

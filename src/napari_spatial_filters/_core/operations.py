@@ -1,7 +1,7 @@
-"""The basic filters as functions of a block that also say what they compute.
+"""The basic filters as callable dataclasses, for use as a plan's `func`.
 
-A plan's `func` can be any function. One of these can be told from its fields, so the
-engine may compute it in another way, and knows an equal one again.
+Their fields say what they compute, so the engine can match them to a compiled routine
+and use them as cache keys.
 """
 
 from dataclasses import dataclass

@@ -20,8 +20,8 @@ def _pair(op: np.ufunc, first: Array, second: Array, distance: int) -> Array:
 
 
 def reduce_by_doubling(op: np.ufunc, flat: Array, length: int, step: int) -> Array:
-    """Runs 1, 2, 4… long. Nothing is subtracted, so no value outlives its window."""
-    # Overlapping in place stays in cache, but only integer sums stay vectorized.
+    """Combine runs of 1, 2, 4… Nothing is subtracted, so NaN and errors stay local."""
+    # Working in place stays in cache, but NumPy vectorizes it only for integer sums.
     can_overlap = op is np.add and flat.dtype.kind in "iu"
     run, done = flat, 1
     for bit in f"{length:b}"[1:]:

@@ -94,7 +94,7 @@ class RollingBall:
         trace = self._opened(cells, [rows.cells, columns.cells])
         if self.cell > 1:
             if valid is not None:
-                # The ball rises freely in a gap, which must not lift what is beside it.
+                # Leave out cells in gaps, which would raise the background nearby.
                 is_used = self._per_cell(np.maximum, valid, skipped)
                 trace[~is_used[:, rows.cells, columns.cells]] = np.inf
             trace = _interpolated(_interpolated(trace, columns, 2), rows, 1)
@@ -109,7 +109,7 @@ class RollingBall:
         """
         dtype, divisor = exact_float(block.dtype), 1
         if self.smooth and valid is None and block.dtype.kind != "f" and dtype == "f4":
-            # Only the sums that survive need dividing.
+            # Divide after taking the minimum, when there are fewer values.
             padded = _edge_padded(block)
             sums = integer_sums(padded, _THREE, block.dtype)
             block, divisor = _THREE.unflatten(sums, padded.shape), 9

@@ -67,7 +67,7 @@ def _runs(name: Name, length: int) -> Iterator[tuple[int, int]]:
             done += _RADIX**level
         elif name in ("sum", "mean"):
             level -= 1
-        else:  # An extreme may see a sample twice.
+        else:  # Runs may overlap for a minimum or a maximum.
             done = length - _RADIX**level
 
 
@@ -90,9 +90,9 @@ def _small(tile: Tile, reduction: Reduction, sides: Shape, count: int) -> None:
 
 
 def _large(tile: Tile, reduction: Reduction) -> None:
-    """Rows come in groups as high as the window, which so covers the end of one group
-    and the start of the next. Groups are counted from the top of the whole image, so
-    that sums round alike in any tile.
+    """Rows are grouped by the window's height, so a window spans at most two groups.
+
+    Groups start at the top of the whole image, so that sums round alike in any tile.
     """
     job, height = Reducer(tile, reduction, tile.integers[0]), tile.window[1]
     terms, runs, lanes = tile.integers[1], tile.integers + 2, job.lanes
@@ -105,7 +105,7 @@ def _large(tile: Tile, reduction: Reduction) -> None:
         place = (tile.top + y) % height
         row, is_last = tile.line(place), place == height - 1
         tile.read(0, y, row, job.enter)
-        # The rest of the ring holds the group before, each row merged with all below.
+        # The ring's later lines hold the previous group, each merged with those below.
         end = tile.line(where(is_last, place, place + 1))
         for x in loop(0, tile.padded_width, lanes):
             samples = row[x, lanes]

@@ -1,4 +1,4 @@
-"""Puts planes of colour side by side again, which NumPy does one value at a time."""
+"""Interleaves colour planes into pixels, which is slow in NumPy."""
 
 from functools import cache
 
@@ -12,7 +12,7 @@ _LANES = 16
 
 @cache
 def interleaving(channels: int, dtype: DType) -> Routine:
-    """From (channel, y, x), as a window that deep, to rows of x·channels values."""
+    """From (channel, y, x) to rows of x·channels values. Channels take z's place."""
     code = Code(_interleave, dtype, dtype, (dtype,), (channels,))
     return Routine(code, (channels, 1, 1), lines=4, cycles=1)
 

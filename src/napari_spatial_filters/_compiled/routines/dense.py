@@ -10,7 +10,7 @@ from .sums import BAND, Sums, after, declined, lanes_for, new_rows, read_ring
 def direct(weights: Array, source: DType, out: DType, is_fused: bool) -> Routine:
     """Without `is_fused`, every product is rounded before it is added."""
     depth, height, width = window = three_sides(weights.shape)
-    # Narrow rows are written out, which leaves registers for only two rows of sums.
+    # Narrow kernels are unrolled, which leaves registers for only two rows of sums.
     known_width = width if width <= 5 else None
     options = 2 if known_width or height == 1 else BAND, known_width, is_fused
     return Routine(

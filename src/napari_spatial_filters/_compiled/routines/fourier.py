@@ -28,7 +28,7 @@ from ..simd import (
 from ..tile import CACHE_LINE, Tile
 from .sums import Rows, after, declined, new_rows, read_ring
 
-# A column of one band of rows is the real part, and one of the next the imaginary.
+# Two bands of rows share one complex transform, as its real and imaginary parts.
 _RADIX, _POINTS = 8, 64
 LONGEST_SIDE = _POINTS // 2 + 1
 # The spectra of this many columns stay in cache.
@@ -45,8 +45,8 @@ def by_transform(weights: Array, source: DType) -> Routine:
     height, width = weights.shape
     rows = 2 * (_POINTS - height + 1)
     spectra = np.fft.fft(weights, _POINTS, axis=0).conj() / _POINTS
-    # In roundings of the largest possible sum: the worst case of the direct sum, and
-    # eight times the most that the estimate was seen to err.
+    # The error margin, in roundings of the largest sum: height + width for the direct
+    # sum, and 32 for the transform, which is eight times its worst measured error.
     margin = (height + width + 32) * 2.0**-53 * np.abs(weights).sum()
     tables = np.append(_TWIDDLES, spectra).view(FLOAT64)
     return Routine(
@@ -71,7 +71,7 @@ def _times(z: Complex, cos: Value | float, sin: Value | float) -> Complex:
 
 
 def _short_transform(points: list[Complex]) -> list[Complex]:
-    """Cooley and Tukey's recursion, written out in registers."""
+    """A Cooley-Tukey transform, unrolled so that it stays in registers."""
     if (count := len(points)) == 1:
         return points
     sums, differences = [], []
@@ -88,7 +88,7 @@ def _short_transform(points: list[Complex]) -> list[Complex]:
 
 
 class _Strip:
-    """Some columns of two bands of rows, on their way through the transform."""
+    """The transform of a strip of columns, for two bands of rows at once."""
 
     def __init__(self, tile: Tile) -> None:
         _, self._height, self._width = tile.window
@@ -191,7 +191,7 @@ class _Direct:
 
     def __init__(self, tile: Tile, weights: Pointer, lanes: int) -> None:
         self._window, self._weights, self._lanes = tile.window, weights, lanes
-        # No estimate of 0 is ever sure, and flat areas give many. One sum serves them.
+        # Flat areas often sum to 0, which always fails the margin, so cache their sum.
         self._level = Variable(constant(np.nan, FLOAT32))
         self._sums = Variable(constant(0, FLOAT32, 8 * lanes))
 

@@ -79,7 +79,7 @@ def by_network(window: Window, rank: int, source: DType) -> Routine | None:
     schedule = _schedule(*options)
     if len(schedule.steps) > _MOST_STEPS:
         return None
-    # Storing a small network's steps would take longer than repeating them.
+    # For a small network, recomputing steps is quicker than keeping a delay line.
     repeats = window.count <= 9 and sides[0] == 1 and sides[1] <= 3 and sides[2] <= 9
     ring = schedule.period + sides[1] - 1
     delayed = sides[0] * schedule.period + sum(schedule.delays.values())
@@ -154,7 +154,7 @@ def _network(tile: Tile, sides: Shape, mask: bytes, rank: int) -> None:
 def _move(
     schedule: Schedule, rows: list[Pointer], delayed: Pointer, lanes: int
 ) -> list[Value]:
-    """Take one vector of columns down by a period, and give the results."""
+    """Move one vector of columns down by `period` rows, and return their results."""
     starts = accumulate(schedule.delays.values(), initial=0)
     slots = dict(zip(schedule.delays, starts, strict=False))
     values: dict[tuple[Node, int], Value] = {}
@@ -169,7 +169,7 @@ def _move(
             )
         return values[node, age]
 
-    # In the order of their design, few values are alive at a time.
+    # Sorting restores the design's order, which needs few registers.
     for node in sorted(schedule.steps):
         op, inputs = schedule.steps[node]
         values[node, 0] = _PICKS[op](*(get(*each) for each in inputs))

@@ -40,7 +40,7 @@ class _Header(NamedTuple):
     """The routine's first integers. Three lists of offsets and the mask follow."""
 
     rank: Any
-    # The output rows and all the columns of a block.
+    # A block's rows without the halo, and its columns with it.
     rows: Any
     columns: Any
     # The samples of the window, and those that enter or leave it in a move.
@@ -181,7 +181,7 @@ class _Columns:
                 skip.value -= bits.value.bit_count()
                 pivot.value += _WORD
                 bits.value = self._members(pivot.value, row, x)
-        # How far it scans depends on the image. A sample takes about a cycle.
+        # Count the scan towards the next checkpoint, at about a cycle per sample.
         self._tile.spend(_WORD + abs(pivot.value - start))
         self._pivots[x] = (pivot.value + first_rank).astype(self._pivots.dtype)
         self._below[x] = (wanted - skip.value).astype(self._below.dtype)
@@ -191,7 +191,7 @@ class _Columns:
         """A bit for each rank from `first` on: is it in the window at (row, x)?"""
         (depth, height, width), header = self._tile.window, self._header
         ys, xs = self._block.ys + first, self._block.xs + first
-        # What lies before the window wraps around to beyond it.
+        # Negative offsets wrap to large unsigned ones, so one comparison is enough.
         dy = ys[0, _WORD] - row.astype(ys.dtype)
         dx = xs[0, _WORD] - x.astype(xs.dtype)
         is_in = dy <= (depth * height - 1).astype(dy.dtype)

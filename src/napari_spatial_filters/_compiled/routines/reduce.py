@@ -1,6 +1,6 @@
 """What the mean, minimum and maximum share: combining samples, two at a time.
 
-Nothing is ever subtracted, so no value outlives its windows.
+Nothing is subtracted, so a NaN or a huge value affects only the windows that hold it.
 """
 
 import math
@@ -65,7 +65,7 @@ class Reducer:
     def enter(self, samples: Value) -> Value:
         if not self._is_extreme or samples.dtype != FLOAT32:
             return samples.astype(self._tile.work_type)
-        # The outermost keys are NaNs, so a NaN wins every comparison.
+        # Give NaN the most extreme key, so that it wins every comparison.
         nan = -(1 << 31) if self._name == "minimum" else (1 << 31) - 1
         return where(is_nan(samples), nan, to_keys(samples))
 
@@ -82,7 +82,7 @@ class Reducer:
         quotient = total.astype(FLOAT32) * self._short_reciprocal
         if not self._is_rough:
             return rounded(quotient, out)
-        # Truncation is at most one too low, which the remainder tells.
+        # The truncated quotient is at most one too low. The remainder corrects it.
         low, count = quotient.astype(np.int32), constant(count).astype(np.int32)
         return (low + (total - low * count > count >> 1).astype(np.int32)).astype(out)
 
@@ -93,13 +93,13 @@ class Reducer:
             out[x] = reduce(self.combine, [line[x, self.lanes] for line in lines])
 
     def merge_listed(self, out: Pointer, start: Value, stop: Value) -> None:
-        """The same for the lines that the tile lists from `start` to `stop`."""
+        """`merge` the lines in entries `start` to `stop` of the tile's workspace."""
         lanes = min(2 * self.lanes, 128)
         for x in loop(0, self._tile.padded_width, lanes):
             out[x] = self._listed(x, lanes, start, stop)
 
     def write_listed(self, y: Value, start: Index, stop: Value) -> None:
-        """The same, as row `y` of the result."""
+        """As `merge_listed`, but into row `y` of the output."""
         out, lanes = self._tile.output(y), min(2 * self.lanes, 128)
         for x in self._tile.columns(lanes):
             out[x] = self.leave(self._listed(x, lanes, start, stop))

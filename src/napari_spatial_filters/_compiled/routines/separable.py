@@ -23,7 +23,7 @@ from .sums import (
     row_sums,
 )
 
-# Up to this side, loops over the weights are written out.
+# Up to this side, loops over the weights are unrolled.
 _MOST_UNROLLED = 7
 # From this height, a ring outgrows the cache.
 _TALL = 48
@@ -38,7 +38,7 @@ def correlation(
     largest: float,
 ) -> Routine:
     """Samples of a magnitude above `largest` are out of range."""
-    # Groups need rows to work on, and in float64 whole numbers must stay whole.
+    # Grouping needs 2-D data, and is approximate, so float64 sums do without it.
     table = partial(strips.Table, can_group=len(factors) > 1 and work == FLOAT32)
     in_plane, one = partial(_in_plane, work=work, keeps_flat=keeps_flat), np.ones(1)
     z, y, x = [one] * (3 - len(factors)) + list(factors)
@@ -72,7 +72,7 @@ def _in_plane(
         halo_cycles=1,
         workspace=height + step + is_tall * strips.workspace_for(height),
         grain=(step, 1),
-        # Two odd lengths fill whole float64 slots in either work type.
+        # Both tables have odd lengths, so together they fill whole float64 slots.
         numbers=numbers.view(FLOAT64),
         integers=[down.group, across.group, len(down.values)],
     )
@@ -136,7 +136,7 @@ def _correlate(
         for x in tile.columns(lanes := lanes_for(tile, BAND)):
             _store(out, x, line[x, lanes])
 
-    # It starts with a group, which may be above the tile.
+    # Start at a group's first row, which may lie above the tile.
     lead = tile.top % along_y.group if is_tall else constant(0)
     for top in loop(0 - lead, tile.height, step):
         count = minimum(step, tile.height - top)
@@ -153,6 +153,6 @@ def _correlate(
 
 
 def _store(out: Pointer, x: Value, sums: Value) -> None:
-    if out.dtype == np.uint16:  # Here rounding errors come near a half.
+    if out.dtype == np.uint16:  # Rounding errors can pass 65535.5, which would wrap.
         sums = minimum(sums, 65535)
     out[x] = rounded(sums, out.dtype)

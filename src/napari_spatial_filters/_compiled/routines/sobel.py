@@ -50,7 +50,7 @@ def _routine(
     outputs: tuple[DType, ...],
     *numbers: float,
 ) -> Routine:
-    # Both are exact for 8 bits, where 16-bit integers take half the registers.
+    # For 8-bit images int16 is as exact as float32, and takes half the registers.
     work = np.dtype(np.int16) if source.itemsize == 1 else FLOAT32
     ndim, spacing = operation.ndim, operation.spacing or ()
     return Routine(

@@ -12,10 +12,10 @@ from ..tile import MOST_LANES, Tile, from_keys
 # The longest side of a block whose coordinates are bytes and whose ranks have 16 bits.
 SHORT_SIDE = 256
 
-# By the size of a key.
+# Bits sorted per pass, by the key's size in bytes.
 _DIGIT_BITS = {1: 8, 2: 8, 4: 11}
 _COUNTERS = 3 << 11
-# What one pass of the sort takes per sample.
+# Processor cycles per sample and pass.
 _PASS_CYCLES = 8
 
 
@@ -30,14 +30,14 @@ class SortedBlock:
         self._coordinate_bits, key_size = 8 if is_short else 16, tile.work_type.itemsize
         self._sign = (tile.work_type.kind == "i") << (8 * key_size - 1)
         coordinate, rank = (np.uint8, np.int16) if is_short else (np.uint16, np.int32)
-        # A key, with its row and column below it.
+        # An item packs a key in its high bits, and its row and column in the low ones.
         item = np.uint32 if is_short and key_size <= 2 else np.uint64
         samples = rows * columns + MOST_LANES
         self._counters = self.take(_COUNTERS, np.uint32)
         self._items, self._spare = self.take(samples, item), self.take(samples, item)
         self.xs, self.ys = (self.take(samples, coordinate) for _ in range(2))
         self.ranks = self.take(samples, rank)
-        # `ranks` start at the lowest signed value, since vectors compare with a sign.
+        # `ranks` start at the lowest signed value, since SIMD comparisons are signed.
         self.first_rank = limits(self.ranks.dtype)[0]
 
     def take(self, count: Index, dtype: DTypeLike) -> Pointer:

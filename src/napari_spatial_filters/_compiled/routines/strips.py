@@ -31,13 +31,13 @@ from .sums import Rows, after
 # The rows that are done at a time. Every group, and every strip's width, divides it.
 STEP = 48
 _GROUPS = STEP, 24, 16
-# The sums that stand for a group's shared samples.
+# How many sums approximate the samples that a group's windows share.
 _RANK = 8
-# They are taken over runs of this length, which round less than one long sum.
+# Those sums are split into runs of this length, to reduce rounding errors.
 _RUN = 32
 # With three loads and one weight, these sums fill AVX2's sixteen registers.
 _BAND, _REGISTERS = 4, 3
-# In 64-bit words, with the longest registers.
+# A strip's width in 64-bit words, with AVX-512's registers.
 _ROW_WORDS = 8 * _REGISTERS
 
 # Gets each sum with the rows and the column of its window, and returns the result.
@@ -49,7 +49,7 @@ class Table:
 
     def __init__(self, weights: Array, can_group: bool) -> None:
         self.taps = taps = len(weights)
-        # With no factors, a band is a group that shares nothing.
+        # Unless factors are found, each band of outputs is summed directly.
         self.group, self.values, self.products = _BAND, weights, float(taps)
         for group in _GROUPS if can_group else ():
             products = _RANK * (taps - group + 1) / group + _RANK + group
@@ -75,7 +75,7 @@ def _factors(weights: Array, group: int) -> tuple[Array, Array] | None:
     error = abs(np.einsum("sr,or->so", sums, basis) - shared)
     if not (error <= 2 * np.finfo(np.float32).eps * shared).all():
         return None
-    # So scaled, the sums are no larger than the samples.
+    # This scale keeps the shared sums within the samples' range, against overflow.
     return basis * math.sqrt(group), sums / math.sqrt(group)
 
 
@@ -108,7 +108,7 @@ class _Band:
                 total.value = multiply_add(sample, weight, total.value)
 
     def store(self, rows: Rows, adds: Value | None = None) -> None:
-        """If it `adds`, on top of what the rows hold."""
+        """Write the sums to `rows`, or add them to those if `adds` is true."""
         for row, totals in zip(map(rows, range(_BAND)), self._sums, strict=True):
             for at, total in enumerate(totals):
                 place, sums = row + at * self._lanes, total.value
@@ -130,7 +130,7 @@ def down(
     count: Value,
     weights: Weights,
 ) -> None:
-    """Correlate the columns of `rows`, into `count` of `outs`. They start a group."""
+    """Correlate the columns of `rows`, which start a group, into `count` `outs`."""
     aligned = (memory.address + CACHE_LINE - 1) & -CACHE_LINE
     strip = _Strip(tile, Pointer.at(aligned, tile.work_type))
 
@@ -138,7 +138,7 @@ def down(
         for y in loop(0, count):
             target(y)[place] = source(y)[x, strip.width]
 
-    # Each of the rows lies in another page, so they are first brought together.
+    # The rows lie in different memory pages, so copy each strip together first.
     for x in loop(0, tile.padded_width, strip.width):
         copy(rows, x, strip.rows, 0, count + weights.taps - 1)
         strip.correlate(weights, (constant(0), count))
@@ -203,7 +203,7 @@ class _Strip:
                     factors = basis + ((y - first) * _RANK + term)
                     band.add(self._shared_sums(term), factors, _RANK)
                 band.store(self._spare)
-                # A loop, since `finish` may take long to compile.
+                # Not unrolled, since `finish` is slow to compile.
                 for row in loop(0, _BAND):
                     sums = self._spare(row)[0, self.width]
                     rows(row)[0] = finish(sums, after(rows, row), 0)

@@ -24,7 +24,7 @@ from ..tile import Found, Tile
 
 Rows = Callable[[Index], Pointer]
 
-# Output rows that share each load, which is what keeps the multipliers busy.
+# Output rows computed together. They share each load, so loads are no bottleneck.
 BAND = 3
 # With three weights and one load, these sums fill AVX2's sixteen registers.
 WIDE = 12
@@ -77,7 +77,7 @@ class Sums:
 def row_sums(tile: Tile, line: Pointer, weights: Pointer, width: Index) -> list[Value]:
     """A 1-D correlation at `WIDE` registers of pixels, in three vectors.
 
-    Weights that lie a register's length apart meet the same loads, three at a time.
+    Three weights that lie a register's length apart share each load.
     """
     lanes = tile.lanes
     parts = [Variable(constant(0, tile.work_type, lanes)) for _ in range(WIDE)]
@@ -110,7 +110,7 @@ def lanes_for(tile: Tile, band: int) -> int:
 
 
 def declined(*weights: Array) -> Found:
-    """A NaN spreads as it should, unless it lies under a weight of zero."""
+    """What a sum leaves to NumPy. A NaN under a zero weight would wrongly spread."""
     has_zeros = not all(each.all() for each in weights)
     return Found.OUT_OF_RANGE | Found(Found.NAN * has_zeros)
 
@@ -120,7 +120,7 @@ def after(rows: Rows, first: Index) -> Rows:
 
 
 def new_rows(top: Value, ring: Index, band: Index, skip: Index = 0) -> Iterator[Value]:
-    """The rows that a band needs and the last did not, less `skip` at its end."""
+    """The rows that a band needs and the one before did not, less the last `skip`."""
     return loop(where(top > 0, top + ring - band, 0), top + ring - skip)
 
 

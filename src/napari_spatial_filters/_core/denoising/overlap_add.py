@@ -54,7 +54,7 @@ def denoise_channel(
         result = cast(keep_flat(smooth, block, valid, support, dtype), dtype)
     else:
         result = cast(support.centres(block), dtype).copy()
-        if valid is not None:  # There are still the gaps to fill.
+        if valid is not None:  # No noise to remove, but gaps must be filled.
             unit = ChannelNoise(brightness=(0.0,), std=(1.0,))
             smooth = _smooth(block, valid, start, window, unit, 0, FLOAT64)
             filled = cast(keep_flat(smooth, block, valid, support, dtype), dtype)
@@ -77,7 +77,7 @@ def _smooth(
     wide = block.astype(wide_float(block.dtype))
     if valid is not None:
         wide[~valid] = noise.origin
-    # Squares must not overflow. A value this far out is kept in any case.
+    # Clip, so that squares cannot overflow. Such a value is never taken for noise.
     top = float(np.finfo(work).max) ** 0.25
     values = ((wide - noise.origin) / noise.unit).clip(-top, top).astype(work)
     values[~np.isfinite(wide)] = 0

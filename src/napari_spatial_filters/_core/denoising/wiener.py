@@ -29,7 +29,7 @@ class _Tuning(NamedTuple):
 
 _WIDE, _NARROW = _Tuning(12.5, 0.7, 0.55, 12, 0.85), _Tuning(6, 0.5, 0.3, 1, 0.35)
 NARROW_SIDE = 9
-# Beyond this, a strong edge would let the noise around it through.
+# Activity is capped, or a strong edge would keep the noise around it.
 _MOST_ACTIVITY = 10
 # The σ, in frequency bins, over which power is averaged: for 1, 2 and more axes.
 _SMOOTHING = 1.8, 0.68, 0.55
@@ -191,7 +191,7 @@ class WindowFilter:
         # Windows that keep few frequencies keep little noise, and count most.
         area, gains = math.prod(self.shape), 1 - shares
         kept = area * _window_sums(self._shares, np.square(gains, out=gains))
-        # `taper` sums to 1, so the area puts windows of all sizes on one footing.
+        # `taper` sums to 1, so multiply by the area to weigh all window sizes alike.
         area = math.prod(side + 1 for side in self.shape)
         weight = self._tuning.weight * area * coverage * (1 + kept) ** -self._tuning.c
         shares *= weight

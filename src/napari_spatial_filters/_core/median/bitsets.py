@@ -80,7 +80,7 @@ def _bands(places: Array, count: int, length: int) -> Array:
         (patches, 1, size), count + length, np.min_scalar_type(2 * count + length)
     )
     padded[:, 0, :samples] = places
-    # Places before a band wrap around to large numbers.
+    # Negative offsets wrap to large unsigned ones, so one comparison is enough.
     is_inside = padded - np.arange(count, dtype=padded.dtype)[:, None] < length
     bits = np.packbits(is_inside, bitorder="little").view("<u8")
     return bits.reshape(patches, count, -1).transpose(2, 0, 1).copy()

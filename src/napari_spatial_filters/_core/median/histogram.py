@@ -18,7 +18,7 @@ from .order import sort_order
 
 # Elements in one batch of levels or of candidates.
 _BATCH = 1 << 20
-# The levels of the first, rough look at where the medians lie.
+# The number of levels in a first, coarse search for the range of the medians.
 _ROUGH_LEVELS = 12
 
 
@@ -88,7 +88,7 @@ def _within_bin(
     """The rank in the block of each window's sample number `skip` within its bin."""
     table, samples, viewpoints = _membership(window, block)
     width, bins, skip = edges.step, bins.reshape(-1), skip.reshape(-1)
-    # Repeats fill up the last bin, after every true hit.
+    # Pad the last bin with repeats. They come last, so none is ever picked.
     binned = order.take(np.arange(edges[0], edges[-1] + width), mode="clip")
     samples = samples.take(binned).reshape(-1, width)
     places = bins * width + edges[0]

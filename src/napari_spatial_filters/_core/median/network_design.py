@@ -105,7 +105,7 @@ class _Designer:
         for axis in self._split_order:
             lines = sorted({sample[axis] for sample in samples})
             if len(lines) > 1:
-                # Cuts at powers of two make the same pieces come up again.
+                # Split at powers of two, so that equal pieces recur and are shared.
                 cut = lines[1 << ((len(lines) - 1).bit_length() - 1)]
                 head = frozenset(sample for sample in samples if sample[axis] < cut)
                 return self._merge(self._sort(head), self._sort(samples - head))

@@ -25,14 +25,14 @@ class Algorithm(NamedTuple):
 
 @dataclass(frozen=True)
 class RankFilter:
-    """A median or percentile. Choosing its algorithm is slow, so that comes last."""
+    """A median or percentile. Its algorithm is chosen late, since that is slow."""
 
     method: str
     window: Window
     dtype: DType
     pixels: int
     percentile: float = 50
-    # Takes the place of the histograms, being several times as fast.
+    # A compiled algorithm, used in place of the slower histograms.
     compiled: Algorithm | None = None
 
     def rank(self, count: Any) -> Any:
@@ -90,7 +90,7 @@ def _choose(job: RankFilter) -> Algorithm:
 
 
 def _network_wins(job: RankFilter, rank: int) -> bool:
-    """Its time grows with its steps and their width; a histogram's hardly does."""
+    """A network slows with its steps and the type's size, unlike a histogram."""
     window, dtype, pixels = job.window, job.dtype, job.pixels
     # Measured crossovers, in steps per pixel times a step's cost.
     budget = 1000 if job.compiled else 2600 if bitsets.suits(window) else 5000
@@ -99,6 +99,6 @@ def _network_wins(job: RankFilter, rank: int) -> bool:
         return False
     net = network_for(window, rank)
     steps = len(net.program)
-    # On a small image each step costs a call, however little it moves.
+    # On a small image, the overhead of one NumPy call per step dominates.
     is_worth_the_calls = steps <= max(500, pixels // 8)
     return is_worth_the_calls and steps * step_cost <= budget * net.period

@@ -110,12 +110,12 @@ def find_outlines(patches: Array, power: Array, frequencies: Frequencies) -> Arr
         if touching.any() and tilt(touching) > 2:
             is_outline = touching
 
-    # Ink on paper: neighbours are often equal, and otherwise far apart.
+    # Detect drawings and text, where neighbours are either equal or far apart.
     pixels = patches.reshape(len(patches), -1)
     has_ties = (pixels[:, 1:] == pixels[:, :-1]).mean(axis=1) > 0.15
     is_inked = has_ties & (np.ptp(pixels, axis=1) > 0.4 * np.ptp(pixels))
     rest = np.count_nonzero(~is_outline)
-    # With little else, that has to be plainly noise.
+    # If few patches remain, keep them only if their spectrum is nearly white.
     is_doubtful = is_inked.mean() > 0.5 or rest < min(0.1 * len(patches), 500)
     return is_outline | (is_doubtful and (not rest or tilt(~is_outline) > 1.5))
 

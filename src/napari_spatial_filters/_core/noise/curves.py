@@ -14,13 +14,13 @@ Curve = Sequence[Sequence[float]]
 # Where the samples are cut into groups of like brightness. The cuts crowd at the
 # top, since a few bright pixels can be much noisier than all the rest.
 _CUTS = np.append(np.arange(1, 8) / 8, 1 - 2.0 ** -np.arange(4, 11))
-# In fewer samples, 2% of outliers could pass for 5% by chance.
+# In a smaller group, 2% of outliers could reach the 95th percentile by chance.
 _FEWEST_SAMPLES = 500
 
 
 def noise_curve(pixels: Array, medians: Array) -> list[list[float]]:
     """From a sample of pixels and their windows' medians."""
-    # Salt, at the greatest value, can be too dense to pass for rare.
+    # Leave out saturated pixels, which would bias the estimate.
     is_salt = (pixels == pixels.max(initial=-np.inf)) & (pixels > medians)
     (usable,) = np.nonzero(~is_salt)
     if not usable.size:
@@ -51,7 +51,7 @@ def _groups(ordered: Array) -> Iterator[slice]:
 def _threshold(deviations: Array) -> float:
     """About five standard deviations of Gaussian noise; more if it has a long tail."""
     body = 4 * np.quantile(np.abs(deviations), 0.75, method="lower")
-    # Dim shot noise is mostly tail: read noise, with a photon here and there.
+    # In dim images, rare photons give the noise a long tail, so measure that too.
     near, far = np.quantile(deviations, (0.9, 0.95), method="lower")
     return float(max(body, 3.2 * far, far + 6 * (far - near)))
 

@@ -84,7 +84,7 @@ def _fit_spectrum(
     radius, low = frequencies.radius, frequencies.low
     if len(radius) < _FEWEST_FREQUENCIES:
         return ChannelNoise(), []
-    # Detail comes and goes, and mostly adds low frequencies. Noise is even.
+    # Prefer bands with little detail, which is uneven and mostly of low frequency.
     lows, highs = (bands.flat[:, at].mean(axis=1) for at in (low, frequencies.high))
     ratios = bands.unevenness(low)
     doubt = np.sqrt(lows / highs) * np.maximum(ratios * bands.unevenness(), 1)
@@ -99,16 +99,16 @@ def _fit_spectrum(
     (white, blurred, *amounts), misfit = nnls([_WHITE, shape], detail, flat, weights)
 
     unevenness = ratios[_least(ratios, bands.number, 0.2)[-1]]
-    # Faint detail under white noise looks like a little blurred noise, and is even.
+    # Faint detail under white noise mimics blurred noise, so test it more strictly.
     is_faint = max(blur) > 0.6 and white > 0.25 * blurred
     belief = np.interp(unevenness, (1.1, 1.25) if is_faint else (1.4, 1.8), (1, 0))
     _, white_misfit = nnls([_WHITE], detail, flat, weights)
     belief *= np.interp(misfit / (white_misfit + 1e-12), (0.5, 0.8), (1, 0))
-    # Small print is even too, but its spectrum is lumpy or its steps are not normal.
+    # Rule out fine text: its spectrum fits badly, or its steps are not Gaussian.
     spikiness = np.average(bands.spikiness[purest], weights=bands.number[purest])
     belief *= np.interp(spikiness, (1.7, 1.9), (1, 0))
     belief *= np.interp(misfit, (0.2, 0.35), (1, 0))
-    # A wide blur is the optics', above all if white noise lies on top of it.
+    # A wide blur comes from the optics, not the noise, especially under white noise.
     if max(blur) > (1.42 if white < 0.02 * blurred else 1.07):
         belief = 0
     texture = [shape] if belief < 1 and max(blur) > 0.7 else []
@@ -119,7 +119,7 @@ def _fit_spectrum(
     remaining = np.interp(unevenness, (1.1, 1.3), (0, 1)) * np.dot(amounts, detail)
     excess = flat / (white + blurred * shape + remaining)
     error = frequencies.spread(excess).clip(0.5, 4)
-    # Blotches are too wide to tell from the scene, but show as a rise toward them.
+    # Very coarse noise cannot be measured, so extrapolate it from the low frequencies.
     order = frequencies.order[frequencies.measured]
     rise = excess[order == 2].mean() / excess[order == 3].mean()
     blotches = np.exp(-25 * frequencies.all_radii.reshape(error.shape) ** 2)
@@ -169,7 +169,7 @@ def _fit_variance(
     spectrum = noise.power(frequencies.bases).reshape(-1)[frequencies.measured]
     flat, trend, low = bands.flat, bands.flat.mean(axis=0), frequencies.low
     smooth = frequencies.smooth(flat, trend)
-    # Detail can only add to the noise.
+    # Detail only adds power, so the total power bounds the noise's variance.
     ceiling = flat.mean(axis=1) / spectrum.mean()
     if len(spectrum) < _FEWEST_FREQUENCIES:
         variance = ceiling
@@ -193,7 +193,7 @@ def _fit_variance(
         + (0.7 * np.log(np.maximum(bands.unevenness(), 1))) ** 2
         + 0.03**2
     )
-    # Shot and read noise make a straight line, which clipping falls below.
+    # Shot and read noise are linear in brightness. Clipped bands get less weight.
     span = max(np.ptp(bands.brightness), 1)
     place = (bands.brightness - bands.brightness.min()) / span
     weights, scale = 1 / np.hypot(error, 3 * bands.clipped), variance

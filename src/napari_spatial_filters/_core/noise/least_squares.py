@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.types import Array
 
-# The misfit that one unit of a damped column must remove to be worth assuming.
+# The penalty, in misfit, for one unit of a damped column.
 _DAMPING = 0.003
 
 

@@ -1,4 +1,4 @@
-"""The seam to `_compiled`: runs a routine on a tile in place of the plan's function.
+"""Runs a routine of `_compiled` on a tile, in place of the plan's function.
 
 Where it can, a routine reads the source and writes the result with no copy between.
 """
@@ -110,7 +110,7 @@ class InPlace:
             return None
         found, measured = call(place, _lookups(plan, tile))
         if found & self._declines:
-            self._call = None  # Other tiles would probably be done twice too.
+            self._call = None  # Other tiles probably hold such samples too.
             return None
         return measured
 
@@ -120,8 +120,8 @@ def fill(
 ) -> Array | None:
     """Write the tile's results. Returns a mask of the pixels left to NumPy, if any.
 
-    A routine can differ from NumPy, and no pixel's bits may depend on which others
-    share its tile. So NumPy must fill in no more than these.
+    NumPy must fill in only those: it rounds differently from a routine, and a pixel's
+    value must not depend on the tiling.
     """
     inp = plan.input
     values, lookups, valid = _samples(plan, source, tile)
@@ -133,7 +133,7 @@ def fill(
         return np.ones(region_shape(tile), bool)
     for planes, out in zip(written, outs, strict=True) if interleaves else ():
         _interleave(planes.transpose(np.argsort(inp.block_axes)), out)
-    has_declined = result[0] & (routine.declines | Found.NAN * inp.omit_nan)
+    has_declined = bool(result[0] & (routine.declines | Found.NAN * inp.omit_nan))
     if has_declined and not routine.marks_misses:
         marks = np.empty(targets[0].shape, outs[0].dtype)
         if not (routine.nan_finder and run(routine.nan_finder, [marks])):

@@ -16,7 +16,7 @@ from ..._base.regions import (
 )
 from ..._base.types import Array, Shape
 
-# A block's Python takes as long as this many samples.
+# The Python overhead of one block, as the number of samples that take as long.
 _BLOCK_SAMPLES = 1 << 15
 _BANDS = 6
 

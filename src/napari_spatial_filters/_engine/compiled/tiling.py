@@ -1,4 +1,4 @@
-"""Cuts a region into tiles for a routine. It streams rows, so they are few and wide."""
+"""Cuts a region into a few wide tiles, which suit routines since they stream rows."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from ..._compiled import MOST_LANES, Routine
 from ..plan import Plan
 from ..tiles import interleaved_axis
 
-# In processor cycles: starting a thread, and a tile's Python.
+# In processor cycles: starting a thread, and the Python overhead of a tile.
 _THREAD_CYCLES, _TILE_CYCLES = 1 << 20, 1 << 19
 # A longer tile would hold up the progress bar.
 _MOST_CYCLES = 1 << 26
@@ -32,13 +32,13 @@ class _Layout(NamedTuple):
 
 
 def routine_tiles(plan: Plan, region: Region, routine: Routine) -> Sequence[Region]:
-    """The last ones are ever smaller, so that the threads end together."""
+    """The tiles. The last ones get smaller, so that the threads finish together."""
     spans = tuple((part.start, part.stop) for part in region)
     layout = _Layout(plan.input.axes, interleaved_axis(plan), plan.depth)
     return _tiles(spans, layout, routine, get_threads())
 
 
-@lru_cache(maxsize=8)  # It takes as long as a tenth of a small filter.
+@lru_cache(maxsize=8)  # Tiling takes a tenth of a small filter's time.
 def _tiles(
     spans: tuple[tuple[int, int], ...], layout: _Layout, routine: Routine, threads: int
 ) -> Sequence[Region]:
@@ -74,7 +74,7 @@ class _TileShape:
         return math.prod(self.sides)
 
     def narrow(self) -> None:
-        """Until the routine's lines fit in the cache."""
+        """Halve the width until the routine's scratch lines fit in the cache."""
         fitting = min(_LINE_BYTES // self._routine.column_bytes, _WIDEST)
         while self.sides[self._x] > max(fitting, 2 * self._halos[self._x], _NARROWEST):
             self._halve(self._x)
@@ -87,7 +87,7 @@ class _TileShape:
             self._halve(self._best_axis())
 
     def halve_if_cheap(self) -> bool:
-        """On average, halving saves an eighth of a tile's time in waiting."""
+        """Halve if that costs less than the idle time it saves: an eighth of a tile."""
         axis, routine = self._best_axis(), self._routine
         halo = self.pixels / self.sides[axis] * self._halos[axis]
         extra = _TILE_CYCLES + routine.halo_cycles * halo
@@ -100,9 +100,9 @@ class _TileShape:
         return max(range(len(self.sides)), key=self._gain)
 
     def _gain(self, axis: int) -> float:
-        """A side's length, as a multiple of what a cut across it repeats."""
+        """A side's length over the work that cutting it adds. High means cheap."""
         side = self.sides[axis]
-        if side <= self._grains.get(axis, 1):  # A last resort.
+        if side <= self._grains.get(axis, 1):  # Cut it only if no other side can be.
             return (side - 1) / _MOST_SAMPLES
         if axis not in self._starts:
             return math.inf
