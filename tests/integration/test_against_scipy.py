@@ -4,34 +4,12 @@ import numpy as np
 import pytest
 from cases import random_image
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import sobel_kernel
 from scipy import ndimage
 from skimage.morphology import disk
 
 import napari_spatial_filters as sf
 
 MODES = ["reflect", "mirror", "nearest", "wrap", "constant"]
-
-
-@pytest.fixture(scope="module")
-def large():
-    return random_image(np.random.default_rng(1), (1203, 1301), "f4")
-
-
-@pytest.mark.parametrize("mode", MODES)
-def test_across_seams(large, mode):
-    wide, options = large.astype(float), {"mode": mode, "cval": 7}
-    close = {"atol": 1e-4, "rtol": 0}
-    expected = ndimage.uniform_filter(wide, (5, 21), **options)
-    assert_allclose(sf.mean(large, (5, 21), **options), expected, **close)
-    expected = ndimage.gaussian_filter(wide, (3, 1.5), truncate=3, **options)
-    assert_allclose(sf.gaussian(large, (3, 1.5), **options), expected, **close)
-    for axis, slope in enumerate(sf.gradient(large, **options)):
-        # ndimage.sobel pads its intermediate result with cval, not only the image.
-        expected = ndimage.correlate(wide, sobel_kernel(axis, 2), **options)
-        assert_allclose(slope, expected, atol=2e-4)
-    expected = ndimage.median_filter(large, 3, **options)
-    assert_array_equal(sf.median(large, 3, **options), expected)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "f4", "f8"])

@@ -4,11 +4,11 @@ import math
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.types import Array, DType, Shape
 from . import jit
 from .gil import Function, without_gil

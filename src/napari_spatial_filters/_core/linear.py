@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.interrupt import checkpoint
 from .._base.types import FLOAT32, FLOAT64, Array, DType, Shape
 from . import banded

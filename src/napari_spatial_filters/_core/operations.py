@@ -5,11 +5,12 @@ and use them as cache keys.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.types import Array, DType, cast
 from .edges import derivatives, length, longest, sectors
 from .extrema import window_extreme

@@ -7,11 +7,11 @@ under that, which is a grey opening, and its trace is enlarged bilinearly.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.interrupt import checkpoint
 from .._base.types import Array, exact_float
 from .mean import window_mean

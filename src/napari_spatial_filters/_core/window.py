@@ -9,10 +9,11 @@ steps over.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.types import Array, Shape
 
 

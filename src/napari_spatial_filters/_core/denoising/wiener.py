@@ -6,11 +6,12 @@ Arrays of windows are (*window, windows): each step is a long loop or a BLAS pro
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.cached import cached_property
 from ..._base.types import Array, DType, Shape
 from ..noise.model import ChannelNoise, transform
 

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base.cached import cached_property
 from ..._base.types import Array, DType, limits
 from ..reduce import window_any, window_count
 from ..window import Window

@@ -1,11 +1,11 @@
 """The power spectra of an image's flat and busy patches, by band of brightness."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.cached import cached_property
 from ..._base.types import Array, Shape
 from ..denoising.shrinkage import dct_basis
 from ..flatness import flat_windows
