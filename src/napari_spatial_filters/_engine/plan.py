@@ -83,6 +83,7 @@ class Plan:
     # The image that the first stage reads. `on` sets it.
     source: Source = None
     # Equal for plans that give equal results, so that dask can share their work.
+    # None if that is not known.
     identity: Any = None
     # True where the source is to be filtered.
     mask: Source | None = None
@@ -102,11 +103,13 @@ class Plan:
                 f"under a {window} window"
             )
 
-    def on(self, source: Source) -> "Plan":
+    def on(self, source: Source, identity: Any = None) -> "Plan":
         """The plan on an array that fits it."""
         previous = self.previous and self.previous.on(source)
         operands = tuple(each.on(source) for each in self.operands)
-        return replace(self, source=source, previous=previous, operands=operands)
+        return replace(
+            self, source=source, previous=previous, operands=operands, identity=identity
+        )
 
     @cached_property
     def block_depth(self) -> Shape:
@@ -161,7 +164,10 @@ class Plan:
         """The plan with its statistics known, so that any region can be computed."""
         if not self.statistics:
             return self
-        func, identity = partial(self.func, **values), (self.identity, values)
+        func, identity = (
+            partial(self.func, **values),
+            self.identity and (self.identity, values),
+        )
         return replace(self, func=func, statistics={}, identity=identity)
 
     def check_memory(self) -> None:

@@ -8,7 +8,7 @@ import inspect
 import operator
 import secrets
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial, wraps
 from typing import Any, ParamSpec
 
@@ -17,7 +17,7 @@ import numpy as np
 from .._base import checks
 from .._base.cached import cached_property
 from .._base.colour import luminance
-from .._base.sources import as_source, placeholder_array, reduce_axis
+from .._base.sources import as_source, is_lazy, placeholder_array, reduce_axis
 from .._engine.evaluate import evaluate
 from .._engine.plan import Plan
 from .options import (
@@ -96,13 +96,13 @@ class Filter:
         plan = self.make_plan(blank, *args, **options | seeds)
         plan.check_memory()
         self._warn_of_unused_size(given)
-        # Hashing an array in memory would take as long as filtering it.
-        named = blank if isinstance(source, np.ndarray) else source
-        defaults = {name: self.signature.parameters[name].default for name in names}
-        plan = replace(plan, identity=(self.name, defaults | given | seeds, named))
+        identity = None  # Hashing an array in memory takes as long as filtering it.
+        if is_lazy(source):
+            defaults = {name: self.signature.parameters[name].default for name in names}
+            identity = self.name, defaults | given | seeds, source
         if (axis := plan.input.luminance_axis) is not None:
             source = reduce_axis(source, axis, luminance, plan.input.dtype)
-        return plan.on(source)
+        return plan.on(source, identity)
 
     def _warn_of_unused_size(self, given: Mapping[str, Any]) -> None:
         size: Any = given.get("size")
@@ -160,9 +160,10 @@ def declare(
                 raise TypeError(
                     f"{name} has no option {min(unknown)!r}; it takes {allowed}"
                 )
-            given = signature.bind(*args, **kwargs).arguments
-            image = given.pop(next(iter(signature.parameters)))
-            return declared.pack(evaluate(declared.plan(image, **given)))
+            if not args:  # The image was passed by its name.
+                bound = signature.bind(**kwargs)
+                return function(*bound.args, **bound.kwargs)
+            return declared.pack(evaluate(declared.plan(*args, **kwargs)))
 
         # Documentation tools must show this function, not the one that makes the plan.
         function.__doc__, function.__annotations__ = doc, {}

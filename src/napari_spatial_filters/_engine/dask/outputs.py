@@ -1,5 +1,6 @@
 """Plans as dask arrays. Each chunk is one request to the runner."""
 
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,7 +26,7 @@ def dask_outputs(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
     """The outputs, with nothing read or computed yet."""
     if 0 in plan.shape:
         return [da.empty(plan.shape, dtype=output.dtype) for output in plan.outputs]
-    token = tokenize(plan.identity, plan.mask, plan.backend, chunk)
+    token = tokenize(plan.identity or uuid.uuid4(), plan.mask, plan.backend, chunk)
     # Records let several outputs share one task.
     fields = [(f"f{index}", output.dtype) for index, output in enumerate(plan.outputs)]
     dtype = np.dtype(fields) if len(fields) > 1 else plan.outputs[0].dtype
@@ -36,7 +37,7 @@ def dask_outputs(plan: Plan, chunk: Shape | None = None) -> list[da.Array]:
         for name, statistic in plan.statistics.items()
     ]
     shared = [as_node(f"mask-{token}", plan.mask), *statistics]
-    work = _Work(replace(plan.on(None), identity=None, mask=None), dtype, token)
+    work = _Work(replace(plan.on(None), mask=None), dtype, token)
     covered = zip(feed.edges, plan.result_region, strict=True)
     sizes = [np.diff(np.clip(cuts, part.start, part.stop)) for cuts, part in covered]
     # Cropping can empty the outermost chunks.
