@@ -39,9 +39,8 @@ class Axis:
         """With the values that a file gives, which may be absent or unusable."""
         name, factor = units.parse(unit, self.dimension)
         size = finite_or_zero(step) * factor or None
-        return replace(
-            self, step=size, unit=name, origin=finite_or_zero(origin) * factor
-        )
+        origin = finite_or_zero(origin) * factor
+        return replace(self, step=size, unit=name, origin=origin)
 
     def in_unit(self, unit: str | None) -> "Axis":
         """As it is, if its own unit cannot be converted to `unit`."""
@@ -69,9 +68,8 @@ class Axis:
     @property
     def has_known_unit(self) -> bool:
         """Whether it is space in a unit of length, or time in one of time."""
-        return (
-            self.dimension is not None and units.dimension(self.unit) == self.dimension
-        )
+        wanted = self.dimension
+        return wanted is not None and units.dimension(self.unit) == wanted
 
 
 def finite_or_zero(value: Any) -> float:
@@ -118,10 +116,7 @@ def letter_of(name: object) -> str:
 
 def completed(letters: Sequence[str], spare: str = "XY") -> str:
     """Unexplained and repeated letters become the `spare` ones, from the end."""
-    result = [
-        "Q" if letter in letters[at + 1 :] else letter
-        for at, letter in enumerate(letters)
-    ]
+    result = ["Q" if c in letters[at + 1 :] else c for at, c in enumerate(letters)]
     free = [letter for letter in spare if letter not in result]
     for at in reversed(range(len(result))):
         if result[at] == "Q" and free:

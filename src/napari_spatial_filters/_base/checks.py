@@ -37,9 +37,8 @@ def warn(message: str) -> None:
 
 def choice(name: str, value: Any, allowed: Collection[Any]) -> None:
     if not isinstance(value, str) or value not in allowed:
-        raise ValueError(
-            must_be(name, value, "one of " + ", ".join(map(repr, allowed)))
-        )
+        listed = ", ".join(map(repr, allowed))
+        raise ValueError(must_be(name, value, f"one of {listed}"))
 
 
 def real(name: str, value: Any) -> float:
@@ -106,9 +105,8 @@ def pair(name: str, value: Any, *, rising: bool = True) -> tuple[float, float]:
 
 def sizes(value: Any, count: int) -> Shape:
     """Window sides, with even ones raised to the next odd."""
-    given = [
-        check_int("size", n, 1, LONGEST_SIDE) for n in per_axis("size", value, count)
-    ]
+    listed = per_axis("size", value, count)
+    given = [check_int("size", n, 1, LONGEST_SIDE) for n in listed]
     odd = tuple(n | 1 for n in given)
     if list(odd) != given:
         shown = odd if sequence_length(value) else odd[0]
@@ -144,10 +142,8 @@ def real_array(name: str, value: Any) -> Array:
 
 def real_values(name: str, array: Any) -> None:
     if array.dtype.kind not in "biuf":
-        raise TypeError(
-            f"{name} must be an array of bool, integers or floats, "
-            f"got dtype {array.dtype}"
-        )
+        allowed = "an array of bool, integers or floats"
+        raise TypeError(f"{name} must be {allowed}, got dtype {array.dtype}")
     if not array.shape:
         raise ValueError(must_be(name, array, "an array with at least one axis"))
 

@@ -12,6 +12,5 @@ def luminance(colours: Array, axis: int) -> Array:
     if len(channels) < 3:
         return channels[0]
     with np.errstate(invalid="ignore"):
-        return np.asarray(
-            sum(w * c for w, c in zip(_LUMINANCE, channels, strict=False))
-        )
+        weighted = (w * c for w, c in zip(_LUMINANCE, channels, strict=False))
+        return np.asarray(sum(weighted))

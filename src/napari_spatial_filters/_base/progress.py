@@ -83,9 +83,8 @@ def watch(
         if progress is not None:
             stack.enter_context(_setting(_report, progress))
         if cancel is not None:
-            stack.enter_context(
-                _setting(cancel_checks, (*cancel_checks.get(), cancel.is_set))
-            )
+            all_checks = (*cancel_checks.get(), cancel.is_set)
+            stack.enter_context(_setting(cancel_checks, all_checks))
         if threads is not None:
             count = checks.check_int("threads", threads, 1)
             stack.enter_context(_setting(_local_threads, count))

@@ -20,18 +20,14 @@ def region_shape(region: Region) -> Shape:
 
 def relative(region: Region, outer: Region) -> Region:
     """`region` as an index into an array that covers `outer`."""
-    return tuple(
-        slice(part.start - base.start, part.stop - base.start)
-        for part, base in zip(region, outer, strict=True)
-    )
+    pairs = zip(region, outer, strict=True)
+    return tuple(slice(at.start - to.start, at.stop - to.start) for at, to in pairs)
 
 
 def intersection(region: Region, other: Region) -> Region:
     starts = [max(a.start, b.start) for a, b in zip(region, other, strict=True)]
-    return tuple(
-        slice(start, max(start, min(a.stop, b.stop)))
-        for start, a, b in zip(starts, region, other, strict=True)
-    )
+    stops = (min(a.stop, b.stop) for a, b in zip(region, other, strict=True))
+    return tuple(slice(a, max(a, b)) for a, b in zip(starts, stops, strict=True))
 
 
 def hull(regions: Iterable[Region]) -> Region:
@@ -43,17 +39,13 @@ def hull(regions: Iterable[Region]) -> Region:
 
 
 def expanded(region: Region, depth: Shape) -> Region:
-    return tuple(
-        slice(part.start - halo, part.stop + halo)
-        for part, halo in zip(region, depth, strict=True)
-    )
+    pairs = zip(region, depth, strict=True)
+    return tuple(slice(part.start - halo, part.stop + halo) for part, halo in pairs)
 
 
 def shifted(region: Region, offset: Iterable[int]) -> Region:
-    return tuple(
-        slice(part.start + by, part.stop + by)
-        for part, by in zip(region, offset, strict=True)
-    )
+    pairs = zip(region, offset, strict=True)
+    return tuple(slice(part.start + by, part.stop + by) for part, by in pairs)
 
 
 def replace_slice(region: Region, axis: int, part: slice) -> Region:

@@ -63,18 +63,14 @@ def parse(text: object, wanted: Dimension | None = None) -> tuple[str | None, fl
     converted but is not of the `wanted` dimension.
     """
     # ImageJ escapes Å as \u00C5, which other programs pass on, with or without the \.
-    plain = re.sub(
-        r"\\?u([0-9][0-9A-Fa-f]{3})", lambda m: chr(int(m[1], 16)), str(text or "")
-    )
+    escape = r"\\?u([0-9][0-9A-Fa-f]{3})"
+    plain = re.sub(escape, lambda m: chr(int(m[1], 16)), str(text or ""))
     spelling = _normalized(plain)
     if spelling.lower() in _NO_UNIT:
         return None, 1
     name, factor = _look_up(spelling) or _look_up(spelling.lower()) or (plain, 1)
-    return (
-        (name, factor)
-        if factor == 1 or wanted in (None, dimension(name))
-        else (plain, 1)
-    )
+    is_usable = factor == 1 or wanted in (None, dimension(name))
+    return (name, factor) if is_usable else (plain, 1)
 
 
 @cache

@@ -54,10 +54,8 @@ def transposed(source: Source, order: Sequence[int]) -> Source:
     def get(region: Region) -> Array:
         return read(source, tuple(region[at] for at in inverse)).transpose(order)
 
-    shape, chunks = (
-        tuple(sides[at] for at in order)
-        for sides in (source.shape, chunk_shape(source))
-    )
+    shape, stored = tuple(source.shape[at] for at in order), chunk_shape(source)
+    chunks = tuple(stored[at] for at in order)
     return View(shape, source.dtype, get, chunks)
 
 
@@ -129,9 +127,8 @@ def subsampled(source: Source, factors: Shape) -> Source:
     def get(region: Region) -> Array:
         out = np.empty(region_shape(region), source.dtype)
         # Piece by piece, as a coarse level's region spans much of the finest.
-        piece_shape = tuple(
-            max(n // f, 1) for n, f in zip(stored, factors, strict=True)
-        )
+        sides = zip(stored, factors, strict=True)
+        piece_shape = tuple(max(n // f, 1) for n, f in sides)
         for piece in split(region, piece_shape):
             fine = tuple(
                 slice(part.start * f, (part.stop - 1) * f + 1)

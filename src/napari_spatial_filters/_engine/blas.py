@@ -22,9 +22,8 @@ def _libraries() -> tuple[Any, Any]:
     shared, others = list[str](), list[str]()
     for info in blas.info():
         kind = info["internal_api"], info.get("threading_layer")
-        (shared if kind == ("openblas", "pthreads") else others).append(
-            info["filepath"]
-        )
+        group = shared if kind == ("openblas", "pthreads") else others
+        group.append(info["filepath"])
     return blas.select(filepath=shared).lib_controllers, blas.select(filepath=others)
 
 

@@ -31,10 +31,8 @@ def _periods(part: slice, size: int) -> Iterator[tuple[slice, slice]]:
     """Cuts a span of the tiled image into (place in the span, place in the image)."""
     for shift in range(part.start // size * size, part.stop, size):
         start, stop = max(part.start, shift), min(part.stop, shift + size)
-        yield (
-            slice(start - part.start, stop - part.start),
-            slice(start - shift, stop - shift),
-        )
+        place = slice(start - part.start, stop - part.start)
+        yield place, slice(start - shift, stop - shift)
 
 
 def _pieces(span: Region, source: Source) -> Iterator[tuple[Region, Region]]:
@@ -83,11 +81,8 @@ def _read_padded(
     inp: FilterInput, source: Source, padded: Region, dtype: DType
 ) -> Array:
     """A region that may reach beyond the image, with the filtered axes last."""
-    order, span, shape = (
-        inp.block_axes,
-        _source_region(inp, padded),
-        region_shape(padded),
-    )
+    order, shape = inp.block_axes, region_shape(padded)
+    span = _source_region(inp, padded)
     data = np.empty([shape[axis] for axis in order], dtype)
     view = data.transpose([order.index(axis) for axis in range(len(order))])
     filled = inside = relative(span, padded)
@@ -95,10 +90,8 @@ def _read_padded(
         read_into(view[inside][place], source, origin)
 
     for axis in inp.axes:
-        for strip in (
-            slice(0, inside[axis].start),
-            slice(inside[axis].stop, shape[axis]),
-        ):
+        start, stop = inside[axis].start, inside[axis].stop
+        for strip in slice(0, start), slice(stop, shape[axis]):
             if strip.start == strip.stop:
                 continue
             target = view[replace_slice(filled, axis, strip)]
@@ -107,13 +100,8 @@ def _read_padded(
             elif inp.mode == "shrink":
                 target[...] = 0
             else:
-                places = _border_indices(
-                    strip.start,
-                    strip.stop,
-                    padded[axis].start,
-                    inp.shape[axis],
-                    inp.mode,
-                )
+                first, size = padded[axis].start, inp.shape[axis]
+                places = _border_indices(strip.start, strip.stop, first, size, inp.mode)
                 target[...] = view[(*filled[:axis], places, *filled[axis + 1 :])]
         filled = replace_slice(filled, axis, slice(0, shape[axis]))
     return data

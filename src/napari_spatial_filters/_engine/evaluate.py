@@ -65,9 +65,8 @@ def _finished(plan: Plan, arrays: list[Source]) -> list[Source]:
     for index, output in enumerate(plan.outputs):
         if output.role == "mask" and axis is not None and not output.keeps_channels:
             marks = arrays[index]
-            arrays[index] = (
-                reduce_axis(marks, axis, in_any_colour, output.dtype)
-                if is_lazy(marks)
-                else in_any_colour(marks, axis)
-            )
+            if is_lazy(marks):
+                arrays[index] = reduce_axis(marks, axis, in_any_colour, output.dtype)
+            else:
+                arrays[index] = in_any_colour(marks, axis)
     return arrays

@@ -7,6 +7,8 @@ from functools import partial
 from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from .._base.cached import cached_property
 from .._base.checks import format_shape
 from .._base.regions import Region, full_slices, intersection, region_shape
@@ -58,6 +60,9 @@ class Output:
     keeps_channels: bool = False
     # Its special look in the viewer, by a name in `_layers/special`.
     style: str = ""
+
+
+MASK = Output(np.dtype(np.uint8), role="mask", blank=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,10 +169,8 @@ class Plan:
         """The plan with its statistics known, so that any region can be computed."""
         if not self.statistics:
             return self
-        func, identity = (
-            partial(self.func, **values),
-            self.identity and (self.identity, values),
-        )
+        func = partial(self.func, **values)
+        identity = self.identity and (self.identity, values)
         return replace(self, func=func, statistics={}, identity=identity)
 
     def check_memory(self) -> None:

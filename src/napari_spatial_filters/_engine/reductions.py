@@ -32,10 +32,8 @@ Totals = dict[Shape, Any]
 def measure(plan: Plan, regions: Sequence[Region] | None = None) -> dict[str, Any]:
     """A plan's statistics over `regions` of its source, or over all of it."""
     regions = [full_slices(plan.input.shape)] if regions is None else regions
-    return {
-        name: reduce(statistic(regions), plan.source)
-        for name, statistic in plan.statistics.items()
-    }
+    statistics = plan.statistics.items()
+    return {name: reduce(each(regions), plan.source) for name, each in statistics}
 
 
 def reduce(reduction: Reduction, source: Source) -> Any:

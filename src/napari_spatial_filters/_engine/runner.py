@@ -133,10 +133,8 @@ def _compute_tile(
 
 def _compute_block(plan: Plan, pixels: Source, tile: Region, outs: list[Array]) -> None:
     inp, block = plan.input, read_block(plan, pixels, tile)
-    operands = (
-        compute(each, tile, pixels)[0].transpose(inp.block_axes)
-        for each in plan.operands
-    )
+    results = (compute(each, tile, pixels)[0] for each in plan.operands)
+    operands = (result.transpose(inp.block_axes) for result in results)
     shape = -1, *(region_shape(tile)[axis] for axis in inp.axes)
     values = plan.func(block, *(each.reshape(shape) for each in operands))
     for out, part, output in zip(outs, _listed(values), plan.outputs, strict=True):

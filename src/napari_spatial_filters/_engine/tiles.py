@@ -62,10 +62,8 @@ def interleaved_axis(plan: Plan) -> int | None:
 def slab_shape(plan: Plan, samples: int = 0) -> Shape:
     """Whole chunks of a lazy source, joined along the filtered axes up to `samples`."""
     inp = plan.input
-    shape = [
-        max(1, min(n, size))
-        for n, size in zip(chunk_shape(plan.source), inp.shape, strict=True)
-    ]
+    sides = zip(chunk_shape(plan.source), inp.shape, strict=True)
+    shape = [max(1, min(n, size)) for n, size in sides]
     if inp.channel_axis is not None and (
         inp.has_alpha or inp.shape[inp.channel_axis] == 3
     ):

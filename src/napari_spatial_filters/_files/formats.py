@@ -115,11 +115,8 @@ def read(path: Path, *, whole_set: bool = False) -> list[Image]:
         raise FileNotFoundError("there is no such file")
     reader, path = _reader(path), path.absolute()  # Workers have other folders.
     with _reading():
-        images: list[Image] = (
-            reader.read(path, True)
-            if whole_set and is_tiff(path)
-            else reader.read(path)
-        )
+        is_set = whole_set and is_tiff(path)
+        images: list[Image] = reader.read(path, True) if is_set else reader.read(path)
     for image in images:
         checks.real_values("the image", image.data)
     return images

@@ -41,9 +41,8 @@ class Channel:
     def with_limits(self, ends: Sequence[Any], offset: float = 0) -> "Channel":
         """With the range that a file gives, if it is one."""
         low, high = map(finite_or_zero, ends if len(ends) == 2 else (0, 0))
-        return (
-            replace(self, limits=(low + offset, high + offset)) if low < high else self
-        )
+        limits = low + offset, high + offset
+        return replace(self, limits=limits) if low < high else self
 
     def says_anything(self) -> bool:
         return bool(self.name or self.colour or self.limits)
@@ -197,22 +196,16 @@ class Image:
         axes = self.axes[:at] + self.axes[at + 1 :]
         for index in range(self.data.shape[at]):
             data = self.data[(slice(None),) * at + (index,)]
-            yield replace(
-                self, data=data, axes=axes, name=f"{self.name} {index}".strip()
-            )
+            name = f"{self.name} {index}".strip()
+            yield replace(self, data=data, axes=axes, name=name)
 
     def in_colours(self) -> "Image":
         """With each index replaced by its colour in the palette."""
         if (palette := self.palette) is None:
             return self
         data = views.mapped(self.data, lambda part: palette.take(part, 0, mode="clip"))
-        return replace(
-            self,
-            data=data,
-            axes=(*self.axes, Axis("S")),
-            has_alpha=palette.shape[1] == 4,
-            palette=None,
-        )
+        axes, has_alpha = (*self.axes, Axis("S")), palette.shape[1] == 4
+        return replace(self, data=data, axes=axes, has_alpha=has_alpha, palette=None)
 
     def features(self) -> list[Feature]:
         axes, channels = self.axes, self.channels

@@ -11,7 +11,7 @@ from .._core.mean import window_mean
 from .._core.noise.local import FIVE, THREE, typical_deviation
 from .._core.window import Window
 from .._engine.filter_input import CommonOptions, FilterInput
-from .._engine.plan import Block, Output, Plan, halo_of
+from .._engine.plan import MASK, Block, Output, Plan, halo_of
 from .declaration import Companion, declare
 from .noise.denoise import estimate_noise
 from .options import Hint, Pair, Size
@@ -43,8 +43,12 @@ def _means(block: Block, window: Window, support: Window) -> tuple[Array, Array]
 
 
 def _replaced(pixels: Array, new: Array, stays: Array, dtype: DType) -> Array:
-    # The pixels skip the floats, which cannot hold every 64-bit integer.
+    # Cast the pixels directly, because floats cannot hold every 64-bit integer.
     return np.where(stays, cast(pixels, dtype), cast(new, dtype))
+
+
+def _twice_the_noise(sample: Array, _options: Any) -> float:
+    return float(f"{2 * estimate_noise(sample):.2g}")
 
 
 @declare()
@@ -52,10 +56,7 @@ def threshold_mean(
     image: ArrayLike,
     size: Size = 3,
     *,
-    threshold: Annotated[
-        float,
-        Hint(suggest=lambda sample, _: float(f"{2 * estimate_noise(sample):.2g}")),
-    ],
+    threshold: Annotated[float, Hint(suggest=_twice_the_noise)],
     **common: Unpack[CommonOptions],
 ) -> Plan:
     """Apply a thresholded mean filter, which changes only pixels far from the mean.
@@ -65,11 +66,6 @@ def threshold_mean(
     threshold : float
         Pixels that differ from the mean by more than this, in the image's units,
         are replaced.
-
-    Returns
-    -------
-    array
-        The filtered image, of the image's type unless `dtype` is given.
 
     See Also
     --------
@@ -86,9 +82,8 @@ def threshold_mean(
 
     def smooth(block: Block) -> Array:
         means, distance = _means(block, window, window)
-        return _replaced(
-            window.centres(block.data), means, distance <= threshold, dtype
-        )
+        pixels = window.centres(block.data)
+        return _replaced(pixels, means, distance <= threshold, dtype)
 
     label = f"threshold mean {text} >{threshold:g}"
     return Plan(inp, label=label, func=smooth, outputs=(Output(dtype),), halo=halo)
@@ -137,10 +132,8 @@ class _Rule(_NineWindows):
         """The corrupted pixels, and the mean and the noise that decided it."""
         low, high = value_range or self._range
         noise, (means, distance) = self.noise(block), _means(block, THREE, FIVE)
-        is_far, is_plausible = (
-            distance >= self._lower * noise,
-            distance <= self._upper * (high - low),
-        )
+        is_far = distance >= self._lower * noise
+        is_plausible = distance <= self._upper * (high - low)
         return is_far & is_plausible, means, noise
 
 
@@ -211,11 +204,6 @@ def adaptive_mean(
         By default 0 to 255 for uint8, and the image's least and greatest value
         otherwise.
 
-    Returns
-    -------
-    array
-        The filtered image, of the image's type unless `dtype` is given.
-
     See Also
     --------
     denoise : The better filter for noise.
@@ -259,9 +247,8 @@ def corrupted_pixels(
     adaptive_mean : Repairs them.
     """
     rule = _Rule(image, (k1, k2), lower, upper, value_range, common)
-    return rule.plan(
-        "corrupted pixels",
-        lambda block, value_range=None: rule.judge(block, value_range)[0],
-        Output(np.dtype(np.uint8), role="mask", blank=0),
-        statistics=rule.statistics,
-    )
+
+    def mark(block: Block, value_range: Any = None) -> Array:
+        return rule.judge(block, value_range)[0]
+
+    return rule.plan("corrupted pixels", mark, MASK, statistics=rule.statistics)

@@ -1,6 +1,5 @@
 """Background subtraction with a rolling ball."""
 
-from collections.abc import Callable
 from typing import Any, Unpack
 
 import numpy as np
@@ -27,26 +26,26 @@ def _plan(
     radius: Any,
     light_background: bool,
     smooth: bool,
-    finish: Callable[[Array, Array], Array],
-    name: str,
-    output: Output,
+    is_subtracted: bool,
 ) -> Plan:
-    """`finish` makes the result from a tile's pixels and their background."""
+    """The plan of the background, or of the image minus it."""
+    dtype = inp.same_dtype
     if inp.ndim != 2:
         allowed = "two axes, since the ball rolls under a plane"
         raise ValueError(checks.must_be("axes", inp.axes, allowed))
-    radius = checks.number(
-        "radius", checks.positive("radius", radius), 0, _LARGEST_RADIUS
-    )
+    radius = checks.positive("radius", radius)
+    checks.number("radius", radius, 0, _LARGEST_RADIUS)
     ball = RollingBall.of(radius, bool(smooth), bool(light_background))
     depth, window = ball.depth, Window((2 * ball.depth + 1,) * 2)
+    is_lifted = light_background and inp.dtype.kind in "bu"
+    white = limits(inp.dtype)[1] if is_lifted else 0
 
     def roll(block: Block) -> Array:
         parts, origin, tile = [], [], []
         for axis in inp.axes:
             start, stop = block.region[axis].start, block.region[axis].stop
             before = after = depth
-            if inp.mode == "shrink":  # The ball is to see where the image ends.
+            if inp.mode == "shrink":  # Cut off the padding, so the ball can overhang.
                 before, after = min(depth, start), min(depth, inp.shape[axis] - stop)
             parts.append(slice(depth - before, depth + stop - start + after))
             origin.append(start - before)
@@ -54,26 +53,29 @@ def _plan(
         valid = None if block.valid is None else trailing(block.valid, parts)
         valid = None if valid is None or valid.all() else valid
         trace = ball.background(trailing(block.data, parts), valid, origin, tile)
+        if not is_subtracted:
+            return trace
         pixels = window.centres(block.data)
         if valid is not None:
             pixels = np.where(trailing(valid, tile), pixels, np.nan)
-        return finish(pixels, trace)
+        if not white:
+            return np.subtract(pixels, trace, out=trace)
+        if dtype == inp.dtype:  # Floats near `white` would lose the last digits.
+            return ~cast(np.subtract(trace, pixels, out=trace), dtype)
+        return np.subtract(pixels, trace, dtype=float) + float(white)
 
     return Plan(
         inp,
-        label=f"{name} r={radius:.4g}",
+        label=f"{'minus ' * is_subtracted}background r={radius:.4g}",
         func=roll,
-        outputs=(output,),
+        outputs=(Output(dtype, role="own" if is_subtracted else "same"),),
         halo=halo_of(window.shape),
-        # The cells are few, so tiles can be large beside the halo that they repeat.
+        # A shrunk image is cheap to roll under, and larger tiles repeat less halo.
         tile_samples=(1 << 19) if ball.cell == 1 else (3 << 19),
     )
 
 
-@declare(
-    defaults={"mode": "shrink"},
-    companions={"add_background": _BACKGROUND},
-)
+@declare(defaults={"mode": "shrink"}, companions={"add_background": _BACKGROUND})
 def subtract_background(
     image: ArrayLike,
     radius: Radius = 50,
@@ -119,21 +121,7 @@ def subtract_background(
     array([  0,   0, 500,   0,   0], dtype=uint16)
     """
     inp = FilterInput.of(image, **common)
-    dtype = inp.same_dtype
-    is_lifted = light_background and inp.dtype.kind in "bu"
-    white = limits(inp.dtype)[1] if is_lifted else 0
-
-    def subtract(pixels: Array, trace: Array) -> Array:
-        if not white:
-            return np.subtract(pixels, trace, out=trace)
-        if dtype == inp.dtype:  # Floats near `white` would lose the last digits.
-            return ~cast(np.subtract(trace, pixels, out=trace), dtype)
-        return np.subtract(pixels, trace, dtype=float) + float(white)
-
-    output = Output(dtype, role="own")
-    return _plan(
-        inp, radius, light_background, smooth, subtract, "minus background", output
-    )
+    return _plan(inp, radius, light_background, smooth, is_subtracted=True)
 
 
 @declare(like="subtract_background", defaults={"mode": "shrink"})
@@ -166,7 +154,4 @@ def background(
     array([100], dtype=uint16)
     """
     inp = FilterInput.of(image, **common)
-    output = Output(inp.same_dtype)
-    return _plan(
-        inp, radius, light_background, smooth, lambda _, b: b, "background", output
-    )
+    return _plan(inp, radius, light_background, smooth, is_subtracted=False)

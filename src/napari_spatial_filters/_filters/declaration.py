@@ -109,13 +109,10 @@ class Filter:
         for name in self.names_of("footprint") if size is not None else ():
             if not isinstance(footprint := given.get(name, ""), str):
                 shape = np.shape(footprint)
-                if (
-                    np.size(size) not in (1, len(shape))
-                    or np.not_equal(size, shape).any()
-                ):
-                    checks.warn(
-                        f"size {size} is ignored: the {name} is an array of {shape}"
-                    )
+                has_same_axes = np.size(size) in (1, len(shape))
+                if not (has_same_axes and np.equal(size, shape).all()):
+                    reason = f"the {name} is an array of {shape}"
+                    checks.warn(f"size {size} is ignored: {reason}")
 
     def complete(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """`options` with the defaults written out."""
@@ -156,10 +153,8 @@ def declare(
         def function(*args: P.args, **kwargs: P.kwargs) -> Any:
             if unknown := kwargs.keys() - signature.parameters.keys():
                 allowed = ", ".join(signature.parameters)
-                name = declared.name
-                raise TypeError(
-                    f"{name} has no option {min(unknown)!r}; it takes {allowed}"
-                )
+                problem = f"{declared.name} has no option {min(unknown)!r}"
+                raise TypeError(f"{problem}; it takes {allowed}")
             if not args:  # The image was passed by its name.
                 bound = signature.bind(**kwargs)
                 return function(*bound.args, **bound.kwargs)

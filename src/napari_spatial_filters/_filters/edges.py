@@ -43,6 +43,7 @@ _VECTORS = Companion(
     "cell of a grid.",
     style="arrows",
 )
+_SECTORS = Output(np.dtype("i1"), "direction", "classes", blank=-1, style="directions")
 _Scale = Annotated[
     Literal["max"] | float | None, Hint("level", "Scale", measured="Strongest edge")
 ]
@@ -190,19 +191,13 @@ def sobel(
         inp,
         label="sobel",
         func=partial(Edges(slopes, dtype, threshold), normalize=normalize),
-        outputs=(
-            Output(dtype, "magnitude", "own", blank=0, limits=limits),
-            Output(
-                np.dtype(np.int8), "direction", "classes", blank=-1, style="directions"
-            ),
-        ),
+        outputs=(Output(dtype, "magnitude", "own", blank=0, limits=limits), _SECTORS),
         halo=halo_of(slopes.window.shape),
         block_dtype=block_dtype,
         tile_samples=TILE_BYTES // 8,
     )
-    return replace(
-        plan, statistics={"normalize": strongest_edge} if normalize == "max" else {}
-    )
+    statistics = {"normalize": strongest_edge} if normalize == "max" else {}
+    return replace(plan, statistics=statistics)
 
 
 @declare(has_window=False)

@@ -6,6 +6,7 @@ from typing import Annotated, Unpack
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.checks import MOST_SAMPLES
 from .._core.median.select import RankFilter
 from .._core.operations import Rank
 from .._core.variance import window_variance
@@ -47,9 +48,7 @@ def percentile(
     >>> sf.percentile(np.array([1, 2, 3, 4, 5, 6, 7]), 5, percentile=25)
     array([1, 1, 2, 3, 4, 5, 6])
     """
-    inp, window, halo, text = window_input(
-        image, size, footprint, common, checks.MOST_SAMPLES
-    )
+    inp, window, halo, text = window_input(image, size, footprint, common, MOST_SAMPLES)
     percentile = checks.number("percentile", percentile, 0, 100)
     select = RankFilter("auto", window, inp.padded_dtype, prod(inp.shape), percentile)
     return Plan(

@@ -81,6 +81,10 @@ nan_policy : {"propagate", "omit"}
     propagate gives NaN wherever the window holds one; omit leaves NaNs out.
 dtype : dtype, optional
     The type of the result. Values are rounded and saturated, never rescaled."""
+_RETURNS = "Returns\n-------\n"
+# For a filter whose docstring has no Returns section.
+_USUAL_RETURNS = f"""{_RETURNS}array
+    The filtered image, of the image's type unless `dtype` is given."""
 
 
 @dataclass(frozen=True)
@@ -127,7 +131,9 @@ def spelled_out(
     entries = entries_of(_SHARED_DOCS) | entries_of(inherited) | entries_of(doc)
     if missing := [p.name for p in own if p.name not in entries]:
         raise TypeError(f"{make_plan.__name__} must document {missing[0]}")
-    head, returns, tail = doc.partition("Returns\n-------\n")
+    if _RETURNS not in doc:
+        doc = doc.replace("See Also", f"{_USUAL_RETURNS}\n\nSee Also")
+    head, returns, tail = doc.partition(_RETURNS)
     listed = "\n".join(entries[p.name] for p in own)
     doc = f"{head.partition(title)[0]}{title}{listed}\n\n{returns}{tail}"
     return inspect.Signature(own), doc
@@ -135,9 +141,8 @@ def spelled_out(
 
 def entries_of(doc: str) -> dict[str, str]:
     """Each entry under a docstring's Parameters, by its name."""
-    found = re.findall(
-        r"^((\w+) : .*(?:\n    .*)+)", doc.partition("\nReturns")[0], re.M
-    )
+    parameters = doc.partition("\nReturns")[0].partition("\nSee Also")[0]
+    found = re.findall(r"^((\w+) : .*(?:\n    .*)+)", parameters, re.M)
     return {name: entry for entry, name in found}
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.checks import MOST_SAMPLES
 from .._base.types import Array
 from .._core.differences import distance
 from .._core.outliers import beyond, beyond_noise
 from .._core.window import Window, trailing
 from .._engine.filter_input import CommonOptions, FilterInput
-from .._engine.plan import Block, Output, Plan
+from .._engine.plan import MASK, Block, Output, Plan
 from .compose import subplan
 from .declaration import Companion, declare
 from .noise.curves import NoiseCurves, measure_noise_curves
@@ -32,7 +33,7 @@ _CHANGED = Companion(
 
 
 def _valid_inside(inp: FilterInput, block: Block, window: Window) -> Array:
-    """Without the padding, where copies of an outlier would pass for detail."""
+    """Valid samples, without the padding: copies of an outlier look like detail."""
     parts = []
     for axis, side in zip(inp.axes, window.shape, strict=True):
         start = block.region[axis].start - side // 2
@@ -53,9 +54,7 @@ def _plan(
     marks: bool,
 ) -> Plan:
     """The plan that replaces outliers, or that only `marks` them."""
-    inp, window, halo, text = window_input(
-        image, size, footprint, common, checks.MOST_SAMPLES
-    )
+    inp, window, halo, text = window_input(image, size, footprint, common, MOST_SAMPLES)
     checks.choice("which", which, get_args(Side))
     label = f"{which} outliers {text}".removeprefix("both ")
     if isinstance(threshold, Mapping):
@@ -91,11 +90,7 @@ def _plan(
         inp,
         label=label if marks else f"without {label}",
         func=judge,
-        outputs=(
-            Output(np.dtype(np.uint8), role="mask", blank=0)
-            if marks
-            else Output(inp.result_dtype(inp.dtype)),
-        ),
+        outputs=(MASK if marks else Output(inp.result_dtype(inp.dtype)),),
         halo=halo,
         tile_samples=1 << 19,
         statistics={"threshold": measure} if threshold is None else {},
@@ -103,11 +98,7 @@ def _plan(
     )
 
 
-@declare(
-    per_channel=True,
-    picks_values=True,
-    companions={"changed": _CHANGED},
-)
+@declare(per_channel=True, picks_values=True, companions={"changed": _CHANGED})
 def remove_outliers(
     image: ArrayLike,
     size: Size = 3,

@@ -74,11 +74,6 @@ def gamma(
         The values that stay as they are; those beyond are clipped. By default 0 to
         255 for uint8, and the image's least and greatest value otherwise.
 
-    Returns
-    -------
-    array
-        The filtered image, of the image's type unless `dtype` is given.
-
     See Also
     --------
     rescale : Changes the contrast linearly.
@@ -124,11 +119,6 @@ def rescale(
         What they become. By default the whole range of an integer result, and 0 to 1
         for floats. A falling pair inverts the image.
 
-    Returns
-    -------
-    array
-        The filtered image, of the image's type unless `dtype` is given.
-
     See Also
     --------
     gamma : Brightens or darkens the mid-tones.
@@ -142,9 +132,8 @@ def rescale(
     dtype = inp.same_dtype
     statistics: dict[str, Statistic] = {}
     if in_range is not None and percentiles is not None:
-        raise ValueError(
-            f"give in_range or percentiles, not both; got {in_range} and {percentiles}"
-        )
+        got = f"{in_range} and {percentiles}"
+        raise ValueError(f"give in_range or percentiles, not both; got {got}")
     if in_range is not None:
         in_range = checks.pair("in_range", in_range)
     elif percentiles is None:
@@ -162,9 +151,8 @@ def rescale(
         low, high = map(float, in_range)
         wide = values.astype(wide_float(values.dtype))
         # Multiplying first keeps halves exact, so that they round to even.
-        stretched = (wide.clip(low, high) - low) * (end - start) / (
-            high - low or 1
-        ) + start
+        scaled = (wide.clip(low, high) - low) * (end - start)
+        stretched = scaled / (high - low or 1) + start
         stretched[wide >= high if high > low else wide > high] = end
         return stretched
 

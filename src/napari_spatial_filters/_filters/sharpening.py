@@ -20,7 +20,7 @@ _SIGMA_RATIO = 1.6
 
 
 def _blur(inp: FilterInput, sigma: Any, truncate: float) -> Plan:
-    """In wide floats, since subtracting it leaves only its last digits."""
+    """A Gaussian in wide floats, because subtracting it cancels most digits."""
     return subplan(gaussian, inp, sigma, truncate=truncate, dtype=wide_float(inp.dtype))
 
 
@@ -130,11 +130,9 @@ def difference_of_gaussians(
     """
     inp = FilterInput.of(image, sigma, high_sigma, **common)
     low = _sigmas("sigma", sigma, inp)
-    high = (
-        _SIGMA_RATIO * low
-        if high_sigma is None
-        else _sigmas("high_sigma", high_sigma, inp)
-    )
+    high = _SIGMA_RATIO * low
+    if high_sigma is not None:
+        high = _sigmas("high_sigma", high_sigma, inp)
     if (high < low).any():
         allowed = f"at least sigma ({_text(low)})"
         raise ValueError(checks.must_be("high_sigma", high_sigma, allowed))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.checks import MOST_SAMPLES
 from .._base.types import FLOAT32, DType, exact_float, wide_float
 from .._core import mean as means
 from .._core.flatness import rounding_keeps_flat
@@ -51,11 +52,6 @@ def mean(
         All give the same result. auto is the fastest; direct adds every sample;
         running carries sums along (integers); lookup also replaces the division by a
         table (8-bit, and small windows of 16-bit).
-
-    Returns
-    -------
-    array
-        The filtered image, of the image's type unless `dtype` is given.
 
     See Also
     --------
@@ -120,11 +116,6 @@ def gaussian(
         Take the bell at each pixel's centre, or integrate it over the pixel, which
         is more faithful below σ = 1.
 
-    Returns
-    -------
-    array
-        The filtered image, of the image's type unless `dtype` is given.
-
     See Also
     --------
     denoise : Removes noise with less blur.
@@ -179,11 +170,6 @@ def median(
         All give the same result, and auto is the fastest. quick is quickselect. The
         selection and bubble sorts are for teaching, and take up to 225 samples.
 
-    Returns
-    -------
-    array
-        The filtered image, of the image's type unless `dtype` is given.
-
     See Also
     --------
     mean : The average of the same window.
@@ -194,9 +180,7 @@ def median(
     >>> sf.median(np.array([1, 2, 99, 4, 5]), 3)
     array([1, 2, 4, 5, 5])
     """
-    inp, window, halo, text = window_input(
-        image, size, footprint, common, checks.MOST_SAMPLES
-    )
+    inp, window, halo, text = window_input(image, size, footprint, common, MOST_SAMPLES)
     checks.choice("method", method, get_args(MedianMethod))
     if method in ("selection", "bubble") and window.count > _MOST_SORTED:
         raise ValueError(

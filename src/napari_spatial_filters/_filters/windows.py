@@ -36,10 +36,8 @@ def input_for(
     """The input for a kernel or footprint, which has one axis per filtered axis."""
     inp = FilterInput.of(image, range(array.ndim), **common)
     if inp.ndim != array.ndim:
-        raise ValueError(
-            f"{name} must have one axis per filtered axis {inp.axes}, "
-            f"got shape {array.shape}"
-        )
+        problem = f"{name} must have one axis per filtered axis {inp.axes}"
+        raise ValueError(f"{problem}, got shape {array.shape}")
     return inp
 
 
@@ -79,15 +77,14 @@ def gaussian_kernel(
 ) -> Weights:
     checks.choice("sampling", sampling, ("point", "integrated"))
     truncate = checks.positive("truncate", truncate)
-    sigmas = [
-        checks.number("sigma", s, 0) for s in checks.per_axis("sigma", sigma, ndim)
-    ]
+    listed = checks.per_axis("sigma", sigma, ndim)
+    sigmas = tuple(checks.number("sigma", s, 0) for s in listed)
     if size is None:
         shape = tuple(2 * int(truncate * s + 0.5) + 1 for s in sigmas)
     else:
         shape = checks.sizes(size, ndim)
     checks.window_limit(f"sigma {sigma}" if size is None else "size", shape)
-    return _gaussian_kernel(tuple(sigmas), shape, sampling)
+    return _gaussian_kernel(sigmas, shape, sampling)
 
 
 @lru_cache(maxsize=16)

@@ -107,9 +107,8 @@ class Layout:
         axes = sorted(self.axes_of(step))
         sizes, own = self.own_units(axes)
         lengths = {n: v for n, v in step.length_options().items() if n in names}
-        lengths |= {
-            n: None for n in step.filter.names_of("spacing") if step.options[n] is None
-        }
+        spacings = step.filter.names_of("spacing")
+        lengths |= {n: None for n in spacings if step.options[n] is None}
         if lengths and unit not in (None, own):
             return self.fit(replace(step, lengths=lengths, unit=unit))
         # Keep the unit only if all axes have it; other images could not convert it.

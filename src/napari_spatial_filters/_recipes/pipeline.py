@@ -92,6 +92,5 @@ def run_steps(
 def _intermediate(plan: Plan) -> list[Any]:
     # dask reads each chunk once, and can take a statistic later.
     needs_dask = is_dask(plan.source) or plan.statistics
-    return (
-        on_demand(plan) if is_lazy(plan.source) and not needs_dask else evaluate(plan)
-    )
+    is_on_demand = is_lazy(plan.source) and not needs_dask
+    return on_demand(plan) if is_on_demand else evaluate(plan)

@@ -44,9 +44,7 @@ def stored_steps(stored: Any) -> list[Any]:
             f"it has format version {version!r}, but napari-spatial-filters "
             f"{__version__} reads up to {FORMAT_VERSION}; a newer release may open it"
         )
-    return list(
-        map(_from_format_1, stored["steps"]) if version == 1 else stored["steps"]
-    )
+    return [_from_format_1(s) if version == 1 else s for s in stored["steps"]]
 
 
 def _from_format_1(entry: Any) -> Any:
@@ -129,10 +127,8 @@ class Recipe:
 
     def save(self, path: StrPath) -> None:
         """Write the recipe as JSON, with every option and kernel in it."""
-        steps = [
-            json.dumps(step.checked().to_json(), allow_nan=False)
-            for step in self._steps
-        ]
+        entries = (step.checked().to_json() for step in self._steps)
+        steps = [json.dumps(entry, allow_nan=False) for entry in entries]
         listed = "[" + ",".join(f"\n    {step}" for step in steps) + "\n  ]"
         save_text(path, json.dumps(document([]), indent=2).replace("[]", listed) + "\n")
 
@@ -168,21 +164,16 @@ class Recipe:
         return isinstance(other, Recipe) and self._steps == other._steps
 
     def __repr__(self) -> str:
-        calls = (
-            [repr(step.name)]
-            + [
-                f"{name}={value!r}"
-                for name, value in step.non_default_options().items()
-            ]
-            + [f"output={step.output!r}"] * bool(step.output)
-            for step in self._steps
-        )
-        return "Recipe()" + "".join(f".then({', '.join(call)})" for call in calls)
+        text = "Recipe()"
+        for step in self._steps:
+            options = [f"{k}={v!r}" for k, v in step.non_default_options().items()]
+            output = [f"output={step.output!r}"] if step.output else []
+            text += f".then({', '.join([repr(step.name), *options, *output])})"
+        return text
 
 
 def check_replayable(steps: Iterable[Step]) -> None:
     for number, step in enumerate(steps, 1):
         if reason := step.why_not_replayable:
-            raise ValueError(
-                f"step {number} ({step.name}) cannot be replayed: {reason}"
-            )
+            which = f"step {number} ({step.name})"
+            raise ValueError(f"{which} cannot be replayed: {reason}")

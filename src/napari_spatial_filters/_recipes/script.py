@@ -37,9 +37,8 @@ def to_script(steps: Sequence[Step]) -> str:
     """Names come from the declarations and values through `repr`, never as code."""
     lines = []
     for number, step in enumerate(fit_to_array(steps), 1):
-        options = [
-            f"{name}={_literal(v)}" for name, v in step.non_default_options().items()
-        ]
+        given = step.non_default_options()
+        options = [f"{name}={_literal(value)}" for name, value in given.items()]
         call = f"sf.{step.filter.name}({', '.join(['image', *options])})"
         lines.append(f"    image = {call}{_pick(step, number == len(steps))}\n")
     return _TEMPLATE.format(body="".join(lines))

@@ -71,9 +71,8 @@ class Step:
         known = {k: _plain(k, v) for k, v in options.items() if k in self.options}
         lengths = {k: v for k, v in self.lengths.items() if k not in known}
         unit = self.unit if lengths else None
-        return replace(
-            self, options={**self.options, **known}, lengths=lengths, unit=unit
-        )
+        options = {**self.options, **known}
+        return replace(self, options=options, lengths=lengths, unit=unit)
 
     def for_filter(self, name: str) -> "Step":
         """A step of another filter, with the options that both have."""
@@ -88,9 +87,8 @@ class Step:
 
     def with_statistics(self, values: Mapping[str, Any]) -> "Step":
         """With statistics of an image written in as options."""
-        unused = {
-            n: None for n, o in self.filter.options.items() if o.hint.steers in values
-        }
+        declared = self.filter.options
+        unused = {n: None for n, o in declared.items() if o.hint.steers in values}
         return self.changed(**unused, **values)
 
     def plan(self, image: Any) -> Plan:
@@ -108,12 +106,8 @@ class Step:
         return result
 
     def length_options(self) -> dict[str, Any]:
-        declared = self.filter.options
-        return {
-            n: v
-            for n, v in self.options.items()
-            if declared[n].is_length and v is not None
-        }
+        given = {n: v for n, v in self.options.items() if v is not None}
+        return {n: v for n, v in given.items() if self.filter.options[n].is_length}
 
     @property
     def output_index(self) -> int:
@@ -136,9 +130,8 @@ class Step:
 
     def placeholder(self, dtype: DTypeLike = np.uint8) -> View:
         """An image with no values that any window of this step fits in."""
-        return placeholder_array(
-            (checks.LONGEST_SIDE,) * (self.axis_count or 2), np.dtype(dtype)
-        )
+        shape = (checks.LONGEST_SIDE,) * (self.axis_count or 2)
+        return placeholder_array(shape, np.dtype(dtype))
 
     def checked(self) -> "Step":
         """Raise if its options are wrong whatever the image."""
@@ -185,15 +178,13 @@ class Step:
         fields = {"filter": str, "options": dict, "output": str, "obstacle": str}
         fields |= {"lengths": dict, "unit": str}
         if not isinstance(entry, dict) or "filter" not in entry:
-            raise ValueError(
-                checks.must_be("a step", entry, "an object with a 'filter'")
-            )
+            expected = "an object with a 'filter'"
+            raise ValueError(checks.must_be("a step", entry, expected))
         for key, value in entry.items():
             checks.choice("a step's key", key, fields)
             if not isinstance(value, fields[key]):
-                raise ValueError(
-                    checks.must_be(key, value, f"a {fields[key].__name__}")
-                )
+                expected = f"a {fields[key].__name__}"
+                raise ValueError(checks.must_be(key, value, expected))
         options = {
             name: float(value) if value in ("nan", "inf", "-inf") else value
             for name, value in entry.get("options", {}).items()

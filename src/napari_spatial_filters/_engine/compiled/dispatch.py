@@ -33,9 +33,8 @@ def routine_of(
         return None
     outputs = () if summarize else tuple(output.dtype for output in plan.outputs)
     shape = tuple(inp.shape[axis] for axis in inp.block_axes)
-    return _compiled.routine_for(
-        summarize or plan.func, shape, inp.padded_dtype, outputs
-    )
+    func = summarize or plan.func
+    return _compiled.routine_for(func, shape, inp.padded_dtype, outputs)
 
 
 def assisted(plan: Plan) -> Plan:
@@ -207,12 +206,8 @@ def _planes(plan: Plan, source: Array, region: Region) -> Array:
 
 def _lookups(plan: Plan, tile: Region) -> list[Lookup]:
     inp, halos = plan.input, plan.block_depth
-    return [
-        _lookup(
-            tile[axis].start, tile[axis].stop, halos[axis], inp.shape[axis], inp.mode
-        )
-        for axis in inp.axes
-    ]
+    spans = ((tile[axis], halos[axis], inp.shape[axis]) for axis in inp.axes)
+    return [_lookup(at.start, at.stop, halo, n, inp.mode) for at, halo, n in spans]
 
 
 @lru_cache(maxsize=256)

@@ -101,10 +101,8 @@ def _halo(chunk: Region, side: Side, depths: Shape) -> Region:
 def _halos(chunk: Array, depths: Shape) -> dict[Side, Array]:
     """Copies, so that the rest of the chunk can be freed."""
     sides = itertools.product(np.flatnonzero(depths).tolist(), (False, True))
-    return {
-        side: np.array(chunk[_halo(full_slices(chunk.shape), side, depths)])
-        for side in sides
-    }
+    whole = full_slices(chunk.shape)
+    return {side: np.array(chunk[_halo(whole, side, depths)]) for side in sides}
 
 
 def _joined(
@@ -117,6 +115,5 @@ def _joined(
 ) -> Mosaic:
     found = zip(places, halos, strict=True)
     pieces = [(region, chunk), *((at, sides[side]) for (at, side), sides in found)]
-    return Mosaic(
-        shape, [(at, check_chunk(part, dtype, region_shape(at))) for at, part in pieces]
-    )
+    checked = [(at, check_chunk(part, dtype, region_shape(at))) for at, part in pieces]
+    return Mosaic(shape, checked)

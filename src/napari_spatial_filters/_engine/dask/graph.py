@@ -23,9 +23,8 @@ def chunkwise(
     """An array of one task per chunk. They may refer to the collections in `needs`."""
     layer = _Grid(name, tuple(map(len, chunks)), call)
     graph = HighLevelGraph.from_collections(name, layer, needs)
-    return da.Array(
-        graph, name, tuple(chunks), meta=np.empty((0,) * len(chunks), dtype)
-    )
+    meta = np.empty((0,) * len(chunks), dtype)
+    return da.Array(graph, name, tuple(chunks), meta=meta)
 
 
 def as_delayed(key: str, tasks: Mapping[Any, Any]) -> Delayed:

@@ -31,9 +31,8 @@ def _visible_amount(sample: Array, options: Mapping[str, Any]) -> float:
 def _places(inp: FilterInput, block: Block, depth: int) -> Array:
     """The index of each pixel of a block in the flattened image with its padding."""
     pads = [2 * depth * (axis in inp.axes) for axis in range(len(inp.shape))]
-    padded = (
-        slice(at.start, at.stop + n) for at, n in zip(block.region, pads, strict=True)
-    )
+    sides = zip(block.region, pads, strict=True)
+    padded = (slice(at.start, at.stop + n) for at, n in sides)
     steps = element_steps(tuple(map(sum, zip(inp.shape, pads, strict=True))))
     grids = zip(np.ogrid[*padded,], steps, strict=True)
     indices = np.asarray(sum(grid.astype(np.uint64) * step for grid, step in grids))
@@ -117,9 +116,8 @@ def add_noise(
         pepper, salt = (cast(np.array([value]), dtype) for value in value_range)
         draw = uniform(_places(inp, block, 0), keys[0])
         is_hit = (draw < amount) & ~np.isnan(block.data)
-        return np.where(
-            is_hit, np.where(draw < amount / 2, pepper, salt), cast(block.data, dtype)
-        )
+        specks = np.where(draw < amount / 2, pepper, salt)
+        return np.where(is_hit, specks, cast(block.data, dtype))
 
     labels = {
         "gaussian": f"noise σ={amount:g}",

@@ -64,9 +64,8 @@ class NoiseCurves:
 
 def _is_curve(pairs: Array) -> bool:
     is_table = pairs.ndim == 2 and pairs.shape[1] == 2 and np.isfinite(pairs).all()
-    return bool(
-        is_table and (np.diff(pairs[:, 0]) >= 0).all() and pairs[:, 1].min() >= 0
-    )
+    is_rising = is_table and (np.diff(pairs[:, 0]) >= 0).all()
+    return bool(is_rising and pairs[:, 1].min() >= 0)
 
 
 def _envelope(curves: Sequence[Array]) -> Array:

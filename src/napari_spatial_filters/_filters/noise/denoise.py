@@ -143,11 +143,9 @@ def _white_plan(
     inp: FilterInput, window: Window, noise: float | None, strength: float
 ) -> Plan:
     source, dtype, support = inp.padded_dtype, inp.same_dtype, _support(window)
-    # Squares of float32 values could overflow.
-    is_narrow = (
-        source.kind != "f" and exact_float(source) == exact_float(dtype) == FLOAT32
-    )
-    work = FLOAT32 if is_narrow else wide_float(source)
+    # Only integers use float32, because squares of float32 values could overflow.
+    fits = exact_float(source) == exact_float(dtype) == FLOAT32
+    work = FLOAT32 if fits and source.kind != "f" else wide_float(source)
 
     def smooth(block: Block, noise: Any = noise) -> Array:
         values = block.data.astype(work)

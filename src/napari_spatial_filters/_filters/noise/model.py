@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._base.regions import Region, region_shape, replace_slice
+from ..._base.regions import Region, full_slices, region_shape, replace_slice, shifted
 from ..._base.sources import Mosaic
 from ..._base.types import Array, Shape, wide_float
 from ..._core.noise.fitting import estimate_channel
@@ -88,9 +88,8 @@ def _patch_shape(inp: FilterInput, window: Shape, regions: Sequence[Region]) -> 
     """8×8 along the last two axes that are really filtered, or 32 along only one."""
     lengths = np.min([region_shape(region) for region in regions], axis=0)[[*inp.axes]]
     used = [at for at in range(inp.ndim) if window[at] > 1 and lengths[at] > 1]
-    sides = dict(
-        zip(used[::-1], [32] if len(used) == 1 else [8, 8, 4, 2], strict=False)
-    )
+    usual = [32] if len(used) == 1 else [8, 8, 4, 2]
+    sides = dict(zip(used[::-1], usual, strict=False))
     return tuple(min(sides.get(at, 1), int(n)) for at, n in enumerate(lengths))
 
 
@@ -115,13 +114,9 @@ def _boxes(inp: FilterInput, patch: Shape, regions: Sequence[Region]) -> list[Re
         count = max(1, _SAMPLES // len(regions) // math.prod(box))
         for cell in _spread(grid, count):
             # What does not fill a box is shared out between the boxes.
-            places = zip(region, cell, lengths, grid, box, strict=True)
-            boxes.append(
-                tuple(
-                    slice(at := part.start + i * length // n, at + side)
-                    for part, i, length, n, side in places
-                )
-            )
+            places = zip(region, cell, lengths, grid, strict=True)
+            starts = [part.start + i * length // n for part, i, length, n in places]
+            boxes.append(shifted(full_slices(tuple(box)), starts))
     return boxes
 
 

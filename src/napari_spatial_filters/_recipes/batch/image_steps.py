@@ -31,31 +31,25 @@ def filter_image(
     if not is_streamed:
         image = replace(image, data=views.load(image.data))
     own_letters = image.letters if image.names_axes else ""
-    image = _with_classes_or_colours(
-        _with_colour_axis(image, steps, obeys_channel_axis), steps
-    )
+    image = _with_colour_axis(image, steps, obeys_channel_axis)
+    image = _with_classes_or_colours(image, steps)
     order = _depth_first(image, steps)
     turned = image.transposed(order)
 
     data = as_view(turned.data) if is_lazy(turned.data) else turned.data
     layout = Layout(turned.axes, turned.has_alpha)
     nodata = NoData.of(data, image.nodata, steps, layout)
+    run, source = (nodata.steps, nodata.data) if nodata else (steps, data)
     with subtask(0, 3):
-        pipeline = run_steps(
-            nodata.steps if nodata else steps,
-            nodata.data if nodata else data,
-            layout,
-        )
+        pipeline = run_steps(run, source, layout)
     with subtask(1, 3, 2):
-        arrays = evaluate(
-            pipeline.plan, lazy=is_lazy(data) or not fits_in_memory(pipeline.plan)
-        )
+        lazy = is_lazy(data) or not fits_in_memory(pipeline.plan)
+        arrays = evaluate(pipeline.plan, lazy=lazy)
 
     recipe, notes = _recipe(image, steps)
     if not nodata and _spreads_nans(data, steps):
-        notes.append(
-            "its NaNs spread over each window; nan_policy omit leaves them out"
-        )
+        note = "its NaNs spread over each window; nan_policy omit leaves them out"
+        notes.append(note)
     results = []
     for place, array in enumerate(arrays):
         result = _result(turned, pipeline, place, array)
@@ -74,9 +68,8 @@ def _spreads_nans(data: Any, steps: Sequence[Step]) -> bool:
     if is_lazy(data) or data.dtype.kind != "f" or not data.size:
         return False
     policies = (step.options.get("nan_policy") for step in steps)
-    return next(filter(None, policies), "") == "propagate" and bool(
-        np.isnan(data.min())
-    )
+    propagates = next(filter(None, policies), "") == "propagate"
+    return propagates and bool(np.isnan(data.min()))
 
 
 def _depth_first(image: Image, steps: Sequence[Step]) -> list[int]:
@@ -147,25 +140,21 @@ def _with_colour_or_stack(image: Image, steps: Sequence[Step]) -> Image:
 def _with_classes_or_colours(image: Image, steps: Sequence[Step]) -> Image:
     if image.palette is None:
         return image
-    keeps_values = all(
-        step.filter.picks_values and step.options.get("dtype") is None for step in steps
-    )
-    if keeps_values and _looks_like_classes(image.data):
-        return image.noting(
-            "its palette is taken for classes, whose numbers are filtered"
-        )
-    return image.in_colours().noting(
-        "its palette's colours are filtered, not its indices"
-    )
+    picks_values = all(step.filter.picks_values for step in steps)
+    keeps_type = all(step.options.get("dtype") is None for step in steps)
+    if picks_values and keeps_type and _looks_like_classes(image.data):
+        note = "its palette is taken for classes, whose numbers are filtered"
+        return image.noting(note)
+    note = "its palette's colours are filtered, not its indices"
+    return image.in_colours().noting(note)
 
 
 def _looks_like_classes(data: Any) -> bool:
     """Few values or flat areas, in the middle of one plane."""
     sides = [1] * (len(data.shape) - 2) + [2048, 2048]
     spans = zip(data.shape, map(min, data.shape, sides), strict=True)
-    sample: Array = read(
-        data, tuple(slice((n - k) // 2, (n + k) // 2) for n, k in spans)
-    )
+    middle = tuple(slice((n - k) // 2, (n + k) // 2) for n, k in spans)
+    sample: Array = read(data, middle)
     is_flat = np.count_nonzero(np.diff(sample)) < 0.2 * sample.size
     return bool(is_flat or len(np.unique(sample)) <= _MOST_CLASSES)
 
@@ -202,8 +191,6 @@ def _result(source: Image, pipeline: Pipeline, place: int, data: Any) -> Image:
         if (extra.needs_geometry and is_cropped)
         or (extra.needs_values and not keeps_values)
     ]
-    extras = {
-        name: extra for name, extra in image.extras.items() if name not in outdated
-    }
+    extras = {name: e for name, e in image.extras.items() if name not in outdated}
     notes = [f"left out, as it does not fit the result: {name}" for name in outdated]
     return replace(image, axes=tuple(axes), extras=extras).noting(*notes)

@@ -60,10 +60,9 @@ class NoData:
         if dtype.kind != "f" and cast(np.array([value]), dtype)[0] != value:
             raise ValueError(f"{dtype} cannot hold its no-data value {value:g}")
         # Mark the source's gaps again, since omitting NaNs fills them in.
-        is_aligned = len(result.data.shape) == len(self.data.shape)
-        source = (
-            self._part(pipeline.start, result.data.shape) if is_aligned else result.data
-        )
+        shape = result.data.shape
+        is_aligned = len(shape) == len(self.data.shape)
+        source = self._part(pipeline.start, shape) if is_aligned else result.data
         mark = partial(_marked, value, dtype)
         if is_dask(result.data):
             from ..._engine.dask.arrays import as_dask
@@ -89,13 +88,11 @@ class NoData:
 def _is_marked(value: float, values: Array) -> Array:
     if np.isnan(value):
         return np.isnan(values)
+    if values.dtype.kind != "f":
+        return np.asarray(values == value)
     # The tag is text, often with fewer digits than float32's extremes need.
     with np.errstate(over="ignore"):
-        return values == (
-            cast(np.array([value]), values.dtype)[0]
-            if values.dtype.kind == "f"
-            else value
-        )
+        return np.asarray(values == cast(np.array([value]), values.dtype)[0])
 
 
 def _with_nans(value: float, values: Array) -> Array:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -98,9 +99,8 @@ def _name_in_store(path: Path) -> str:
     stores = [folder for folder in path.parents if formats.is_zarr(folder)]
     if not stores:
         return ""
-    return "_".join(
-        [formats.split_name(stores[-1])[0], *path.relative_to(stores[-1]).parts]
-    )
+    stem = formats.split_name(stores[-1])[0]
+    return "_".join([stem, *path.relative_to(stores[-1]).parts])
 
 
 @dataclass(frozen=True)
@@ -118,18 +118,10 @@ class Batch:
         if not self.steps:
             raise ValueError("the recipe has no steps")
         check_replayable(self.steps)
-        sets = {
-            conversion.source.set_files
-            for conversion in self.conversions
-            if conversion.targets
-        }
+        sets = {source.set_files for source, targets in self.conversions if targets}
         sources = [path for files in sets for path in files]
         inputs = {_identity(source): source for source in sources}
-        holders = {
-            _identity(folder): source
-            for source in sources
-            for folder in source.resolve().parents
-        }
+        holders = {_identity(up): s for s in sources for up in s.resolve().parents}
         claimed: dict[str, Path] = {}
         for source, targets in self.conversions:
             for path in _flat(self._paths(targets)):
@@ -139,10 +131,8 @@ class Batch:
                     raise ValueError(f"{path} would be written over the input {harmed}")
                 # Some file systems ignore case.
                 if (name := str(path.resolve()).casefold()) in claimed:
-                    raise ValueError(
-                        f"{claimed[name]} and {source.path} would both be written "
-                        f"to {path}"
-                    )
+                    both = f"{claimed[name]} and {source.path}"
+                    raise ValueError(f"{both} would both be written to {path}")
                 claimed[name] = source.path
 
     def run(
@@ -151,7 +141,7 @@ class Batch:
         on_outcome: Callable[[Outcome], object] = lambda outcome: None,
     ) -> list[Outcome]:
         """An image that fails is reported, and the others go on."""
-        outcomes = []
+        outcomes, count = [], len(self.conversions)
 
         def tell(outcome: Outcome) -> None:
             outcomes.append(outcome)
@@ -159,10 +149,7 @@ class Batch:
 
         for index, (source, targets) in enumerate(self.conversions):
             on_start(source.path)
-            with (
-                subtask(index, len(self.conversions)),
-                _telling_failure(source.path, tell),
-            ):
+            with subtask(index, count), _telling_failure(source.path, tell):
                 if source.left_out:
                     tell(Outcome(source.path, left_out=source.left_out))
                 else:
@@ -190,9 +177,8 @@ class Batch:
         first = _flat(paths)[0]
         for path in _flat(paths):
             if self.existing == "refuse" and (path.exists() or path.is_symlink()):
-                raise FileExistsError(
-                    f"{path} exists; see --overwrite and --skip-existing"
-                )
+                remedy = "see --overwrite and --skip-existing"
+                raise FileExistsError(f"{path} exists; {remedy}")
         if formats.is_zarr(first) and (group := formats.image_group(source.path)):
             self._process_group(source.path, group, paths, tell)
         elif paths := self._to_do(paths):
@@ -210,9 +196,7 @@ class Batch:
             return paths
         for path in _flat(paths):
             remove_leftovers(path)
-        return {
-            at: each for at, each in paths.items() if not all(map(Path.exists, each))
-        }
+        return {at: ps for at, ps in paths.items() if not all(map(Path.exists, ps))}
 
     def _process_group(
         self, source: Path, group: ImageGroup, paths: Paths, tell: Tell
@@ -222,17 +206,13 @@ class Batch:
             formats.check_writable(path)
             path.parent.mkdir(parents=True, exist_ok=True)
         if self.existing == "overwrite" and any(map(Path.exists, stores.values())):
-            # All at once, as a mix of old and new results could pass for whole.
+            # Replace all at once: a mix of old and new results would look complete.
             outcomes: list[Outcome] = []
             with ExitStack() as stack:
-                drafts = {
-                    at: stack.enter_context(staged(p)) for at, p in stores.items()
-                }
+                drafts = {i: stack.enter_context(staged(p)) for i, p in stores.items()}
                 if failed := self._fill_group(source, group, drafts, outcomes.append):
-                    raise ValueError(
-                        f"{failed[0].source}: {failed[0].problem}; "
-                        "the old output is kept"
-                    )
+                    reason = f"{failed[0].source}: {failed[0].problem}"
+                    raise ValueError(f"{reason}; the old output is kept")
             notes = dict.fromkeys(note for each in outcomes for note in each.notes)
             tell(Outcome(source, _flat(paths), notes=list(notes)))
         else:
@@ -254,16 +234,11 @@ class Batch:
             group.begin(store)
         for index, node in enumerate(group.images):
             own = source / node.path
-            paths = self._to_do(
-                {at: [store / node.path] for at, store in stores.items()}
-            )
+            paths = self._to_do({at: [to / node.path] for at, to in stores.items()})
             with subtask(index, len(group.images)), _telling_failure(own, fail):
                 if paths:
-                    tell(
-                        self._filter(
-                            own, [formats.read_member(node)], paths, ".ome.zarr"
-                        )
-                    )
+                    images = [formats.read_member(node)]
+                    tell(self._filter(own, images, paths, ".ome.zarr"))
                 else:
                     tell(Outcome(own))
         for store in () if failed else stores.values():
@@ -279,17 +254,11 @@ class Batch:
     ) -> Outcome:
         size = sum(views.nbytes(image.data) for image in images)
         is_streamed = self.client is not None or size > _MOST_LOADED_BYTES
+        run = partial(filter_image, obeys_channel_axis=self.obeys_channel_axis)
         results = []
         for index, image in enumerate(images):
             with subtask(0, 4, 1 if is_streamed else 3), subtask(index, len(images)):
-                results.append(
-                    filter_image(
-                        image,
-                        self.steps,
-                        is_streamed=is_streamed,
-                        obeys_channel_axis=self.obeys_channel_axis,
-                    )
-                )
+                results.append(run(image, self.steps, is_streamed=is_streamed))
         outputs = [
             formats.Destination([each[place] for each in results], files)
             for place, files in paths.items()
@@ -301,9 +270,8 @@ class Batch:
             path.parent.mkdir(parents=True, exist_ok=True)
         with subtask(*((1, 4, 3) if is_streamed else (3, 4))):
             notes = formats.write(outputs, self.client, suffix=suffix)
-        return Outcome(
-            source, [path for each in outputs for path in each.paths], notes=notes
-        )
+        written = [path for each in outputs for path in each.paths]
+        return Outcome(source, written, notes=notes)
 
 
 def _flat(paths: Paths) -> list[Path]:
