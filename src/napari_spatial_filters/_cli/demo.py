@@ -41,14 +41,11 @@ def demo(folder: Path) -> int:
     viewer = napari.Viewer()
     viewer.open_sample(_PLUGIN, "salt_and_pepper")
     manifest = npe2.PluginManager.instance().get_manifest(_PLUGIN)
-    (widget,) = (
-        w for w in manifest.contributions.widgets or () if w.display_name == "Median"
-    )
+    widgets = manifest.contributions.widgets or ()
+    dock: Any = next(w for w in widgets if w.display_name == "Median").get_callable()
     # Under the name that the menu gives it, so that the menu finds it open.
-    dock: Any = widget.get_callable()
-    viewer.window.add_dock_widget(
-        dock(viewer), name=f"Median ({manifest.display_name})"
-    )
+    name = f"Median ({manifest.display_name})"
+    viewer.window.add_dock_widget(dock(viewer), name=name)
     apply(viewer, "median")
     napari.run()
     return 0

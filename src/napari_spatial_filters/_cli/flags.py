@@ -35,11 +35,8 @@ def add_flags(parser: argparse.ArgumentParser, declared: Filter) -> None:
         else:
             details |= {"type": _SINGLES.get(option.kind, str), "metavar": "VALUE"}
         text = f"{option.doc} {_FORMS.get(option.kind, '')}"
-        if (
-            not option.is_required
-            and option.default is not None
-            and option.kind != "flag"
-        ):
+        has_default = not option.is_required and option.default is not None
+        if has_default and option.kind != "flag":
             text += f" Default: {option.default}."
         group.add_argument(
             _flag(option),
@@ -97,13 +94,9 @@ def _value(option: Option, given: Any) -> Any:
             raise ValueError(f"expected {kind}, got {given!r}") from None
         return values[0] if len(values) == 1 and option.kind != "axes" else values
     if option.kind == "level":
-        return (
-            None
-            if given.lower() == "none"
-            else given
-            if given == "max"
-            else float(given)
-        )
+        if given.lower() == "none":
+            return None
+        return given if given == "max" else float(given)
     if option.kind == "footprint" and given not in option.choices:
         return read_kernel(given)
     if option.kind == "kernel":

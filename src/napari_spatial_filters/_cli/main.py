@@ -69,47 +69,27 @@ def _parser() -> argparse.ArgumentParser:
 
     text = "Run a saved recipe on files or folders."
     command = commands.add_parser("run", help=text, description=text)
-    command.add_argument(
-        "recipe",
-        type=Path,
-        help="a JSON file from the Recipe widget, or a filtered TIFF or zarr",
-    )
+    text = "a JSON file from the Recipe widget, or a filtered TIFF or zarr"
+    command.add_argument("recipe", type=Path, help=text)
     _add_file_arguments(command, "the folder for the results, which keep their names")
 
     text = "Open napari on a sample, or write pictures if there is no display."
     command = commands.add_parser("demo", help=text, description=text)
-    command.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("demo-output"),
-        help="the folder for pictures",
-    )
+    text, folder = "the folder for pictures", Path("demo-output")
+    command.add_argument("-o", "--output", type=Path, default=folder, help=text)
     return parser
 
 
 def _add_file_arguments(command: argparse.ArgumentParser, output_help: str) -> None:
     add = command.add_argument
-    add(
-        "inputs",
-        nargs="+",
-        type=Path,
-        metavar="INPUT",
-        help="an image, or a folder of them",
-    )
+    text = "an image, or a folder of them"
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help=text)
     add("-o", "--output", required=True, help=output_help)
-    add(
-        "-r",
-        "--recursive",
-        action="store_true",
-        help="take the folders in a folder too, and mirror them in the output",
-    )
-    add(
-        "--format",
-        choices=[suffix[1:] for suffix in formats.WRITTEN],
-        metavar="SUFFIX",
-        help="of results in a folder, such as tif",
-    )
+    text = "take the folders in a folder too, and mirror them in the output"
+    add("-r", "--recursive", action="store_true", help=text)
+    suffixes = [suffix[1:] for suffix in formats.WRITTEN]
+    text = "of results in a folder, such as tif"
+    add("--format", choices=suffixes, metavar="SUFFIX", help=text)
     existing = command.add_mutually_exclusive_group()
     for flag, value, text in [
         ("--overwrite", "overwrite", "replace outputs that exist"),
@@ -118,12 +98,10 @@ def _add_file_arguments(command: argparse.ArgumentParser, output_help: str) -> N
         existing.add_argument(
             flag, dest="existing", action="store_const", const=value, help=text
         )
+    command.set_defaults(existing="refuse")
     add("--threads", type=int, metavar="N", help="by default one per core, up to 8")
-    add(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="compute on this dask.distributed cluster",
-    )
+    text = "compute on this dask.distributed cluster"
+    add("--scheduler", metavar="ADDRESS", help=text)
     add("-q", "--quiet", action="store_true", help="print only problems")
 
 
@@ -140,27 +118,17 @@ def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
         declared = FILTERS[arguments.command.replace("-", "_")]
         steps = (Step.of(declared.name, options_from(arguments, declared)).checked(),)
 
-    output = Path(arguments.output)
-    sources = find_images(
-        arguments.inputs, recursive=arguments.recursive, output=output
-    )
+    output, recursive = Path(arguments.output), arguments.recursive
+    sources = find_images(arguments.inputs, recursive=recursive, output=output)
     if _names_a_file(arguments):
-        conversions = _to_one_file(sources, output)
+        folder, conversions = output.parent, _to_one_file(sources, output)
     else:
-        conversions = into_folder(
-            sources, output, arguments.format and f".{arguments.format}"
-        )
+        suffix = arguments.format and f".{arguments.format}"
+        folder, conversions = output, into_folder(sources, output, suffix)
     client = arguments.scheduler and stack.enter_context(_connect(arguments.scheduler))
-    batch = Batch(
-        steps,
-        conversions,
-        arguments.existing or "refuse",
-        client,
-        obeys_channel_axis=arguments.command != "run",
-    )
-    (output.parent if _names_a_file(arguments) else output).mkdir(
-        parents=True, exist_ok=True
-    )
+    existing, is_filter = arguments.existing, arguments.command != "run"
+    batch = Batch(steps, conversions, existing, client, obeys_channel_axis=is_filter)
+    folder.mkdir(parents=True, exist_ok=True)
     return batch
 
 
@@ -211,13 +179,9 @@ def _run(batch: Batch, is_quiet: bool) -> int:
             tqdm.write(f"{outcome.source} -> {written}")
 
     form = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    bar = tqdm(total=1000, bar_format=form, leave=False, disable=is_quiet or None)
     try:
-        with (
-            tqdm(
-                total=1000, bar_format=form, leave=False, disable=is_quiet or None
-            ) as bar,
-            watch(lambda share: bar.update(int(1000 * share) - bar.n)),
-        ):
+        with bar, watch(lambda share: bar.update(int(1000 * share) - bar.n)):
             batch.run(lambda source: bar.set_description_str(source.name), show)
     finally:
         for remark in remarks(outcomes):
@@ -230,7 +194,7 @@ def _run(batch: Batch, is_quiet: bool) -> int:
 
 @contextmanager
 def _as_a_command() -> Iterator[None]:
-    """Warnings as plain lines, and a polite kill that cleans up as Ctrl-C does."""
+    """Print warnings as plain lines, and let SIGTERM clean up as Ctrl-C does."""
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("default", category=UserWarning)

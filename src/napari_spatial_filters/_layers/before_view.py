@@ -15,9 +15,7 @@ def flips(viewer: ViewerModel, layers: Iterable[Layer]) -> dict[Layer, bool]:
     for result in (each for layer in layers for each in shown_for(viewer, layer)):
         origin = origin_of(result)
         ancestors = (origin.parent(), origin.root()) if origin else ()
-        present = [
-            each for each in ancestors if each is not None and each in viewer.layers
-        ]
+        present = [a for a in ancestors if a is not None and a in viewer.layers]
         if origin and present:
             for layer in viewer.layers:
                 if (own := origin_of(layer)) and own.siblings is origin.siblings:
@@ -34,8 +32,6 @@ class BeforeView:
 
     def close(self) -> None:
         # If the result was deleted meanwhile, the source stays visible.
-        if any(
-            not shown and layer in self._viewer.layers
-            for layer, shown in self._changes.items()
-        ):
+        hidden = (layer for layer, shown in self._changes.items() if not shown)
+        if any(layer in self._viewer.layers for layer in hidden):
             set_visible(self._viewer, {k: not v for k, v in self._changes.items()})

@@ -56,18 +56,15 @@ def alternative(kind: str, size: int, sigma: float | None = None) -> Alternative
     sigma = matched_sigma(size) if sigma is None else sigma
     box = np.full(size, 1 / size)
     bell = gaussian_kernel(sigma, None, 3, "point", 1).values()
-    mean, gaussian = (
-        Step.of("mean", {"size": size}),
-        Step.of("gaussian", {"sigma": sigma}),
-    )
+    mean = Step.of("mean", {"size": size})
+    gaussian = Step.of("gaussian", {"sigma": sigma})
     if kind == "mean":
         return Alternative(f"mean {size}", [mean], box)
     if kind == "Gaussian":
         return Alternative(f"Gaussian σ {sigma:.3g}", [gaussian], bell)
     if kind == "Gaussian then mean":
-        return Alternative(
-            f"Gaussian, mean {size}", [gaussian, mean], np.convolve(bell, box)
-        )
+        profile = np.convolve(bell, box)
+        return Alternative(f"Gaussian, mean {size}", [gaussian, mean], profile)
     if kind == "denoise":  # It picks its own windows.
         return Alternative(kind, [Step.of(kind, {})])
     return Alternative(f"{kind} {size}", [Step.of(kind, {"size": size})])
@@ -130,9 +127,12 @@ def _quality(
         if clean.ndim < 2 + is_rgb or min(clean.shape[:2]) < 7:
             return psnr, math.nan
         colour = -1 if is_rgb else None
-        return psnr, structural_similarity(
-            clean, image, data_range=span, channel_axis=colour
-        )
+        ssim = structural_similarity(clean, image, data_range=span, channel_axis=colour)
+        return psnr, ssim
+
+
+def _attributes(owner: object, *names: str) -> list[tuple[object, str, object]]:
+    return [(owner, name, getattr(owner, name)) for name in names]
 
 
 class Gallery:
@@ -145,21 +145,13 @@ class Gallery:
         self._before = [
             (viewer.dims, "ndisplay", viewer.dims.ndisplay),
             *((layer, "visible", True) for layer in viewer.layers if layer.visible),
-            *(
-                (grid, name, getattr(grid, name))
-                for name in ("enabled", "shape", "stride", "spacing")
-            ),
-            *(
-                (camera, name, getattr(camera, name))
-                for name in ("center", "zoom", "angles")
-            ),
+            *_attributes(grid, "enabled", "shape", "stride", "spacing"),
+            *_attributes(camera, "center", "zoom", "angles"),
         ]
         for layer in viewer.layers:
             layer.visible = False
         viewer.dims.ndisplay = 2
-        self._layers = [
-            make_layer(each, display_kwargs(each, source)) for each in results
-        ]
+        self._layers = [make_layer(r, display_kwargs(r, source)) for r in results]
         temporary_layers.update(self._layers)
         insert_layers(viewer, len(viewer.layers), self._layers)
         for layer in self._layers:

@@ -86,30 +86,24 @@ def apply(
             raise TypeError(
                 f"layer must be an Image layer and no preview, got {each!r}"
             )
-    roi = (
-        None
-        if region is None
-        else ROI(
-            _layer(viewer, "region", region), is_frozen=True, every_plane=every_plane
-        )
-    )
+    roi = None
+    if region is not None:
+        region = _layer(viewer, "region", region)
+        roi = ROI(region, is_frozen=True, every_plane=every_plane)
     jobs = [
-        Job.of_filter(
-            viewer, each, name, options, physical=physical, roi=roi, lazy=lazy
-        )
-        for each in layers
+        Job.of_filter(viewer, one, name, options, physical=physical, roi=roi, lazy=lazy)
+        for one in layers
     ]
     results = map_with_progress(Job.run, jobs)
     for first, *_ in results:
         if text := first.notice():
             logging.getLogger("napari_spatial_filters").warning(text)
-    added = add_results(
-        viewer, [Target(each, each) for each in layers], results, at_end=True
-    )
+    targets = [Target(each, each) for each in layers]
+    added = add_results(viewer, targets, results, at_end=True)
     return [each for made in added for each in made]
 
 
-def _layer(viewer: ViewerModel, name: str, value: Any) -> Layer:
+def _layer(viewer: ViewerModel, name: str, value: Layer | str) -> Layer:
     if not isinstance(value, str):
         return unwrap_proxy(value)
     checks.choice(name, value, [layer.name for layer in viewer.layers])

@@ -98,11 +98,8 @@ def _narrowed(labels: Source) -> Source:
     if is_lazy(labels) or labels.dtype.itemsize < 8 or not labels.size:
         return labels
     low, high = labels.min(), labels.max()
-    fitting = (
-        t
-        for t in (np.uint16, np.int32)
-        if np.iinfo(t).min <= low <= high <= np.iinfo(t).max
-    )
+    limits = np.iinfo(np.uint16), np.iinfo(np.int32)
+    fitting = (each.dtype for each in limits if each.min <= low <= high <= each.max)
     return labels.astype(next(fitting, labels.dtype), copy=False)
 
 
@@ -114,14 +111,11 @@ def _image_of(layers: Sequence[Layer], is_tiff: bool) -> Image:
     if others and "C" in (axis.letter for axis in axes):
         raise ValueError(f"{first.name!r} has an axis of channels; save it by itself")
 
-    data = _stacked(
-        [
-            _narrowed(_pixels(each))
-            if is_tiff and not is_image(each)
-            else _pixels(each)
-            for each in layers
-        ]
-    )
+    def pixels(layer: Layer) -> Source:
+        is_narrowed = is_tiff and not is_image(layer)
+        return _narrowed(_pixels(layer)) if is_narrowed else _pixels(layer)
+
+    data = _stacked([pixels(layer) for layer in layers])
     has_colour = is_rgb(first)
     image = Image(data, (*[Axis("C")] * bool(others), *axes))
     lead, tail = (len(layers),) * bool(others), data.shape[-1:] * has_colour
@@ -152,10 +146,8 @@ def _check_matches(layer: Layer, first: Layer) -> None:
         )
     own, usual = (Geometry.of(each).matrix(0, first.units) for each in (layer, first))
     tolerance = 1e-6 * np.abs(usual[:-1, :-1]).max(axis=1, keepdims=True)
-    has_like_units = all(
-        map(units.ratio, unit_names(layer.units), unit_names(first.units))
-    )
-    if not (has_like_units and (np.abs(own - usual)[:-1] <= tolerance).all()):
+    ratios = map(units.ratio, unit_names(layer.units), unit_names(first.units))
+    if not (all(ratios) and (np.abs(own - usual)[:-1] <= tolerance).all()):
         raise ValueError(
             f"channels must have one placement, but {layer.name!r} and {first.name!r} "
             "differ in scale, units or position"
@@ -169,22 +161,20 @@ def _stacked(sources: Sequence[Source]) -> Source:
         (source,) = sources
         return as_dask(checked(source)) if is_lazy(source) else source
     dtype = np.result_type(*(source.dtype for source in sources))
-    if dtype.kind == "f" and any(
-        s.dtype.kind in "iu" and s.dtype.itemsize == 8 for s in sources
-    ):
+    has_int64 = any(s.dtype.kind in "iu" and s.dtype.itemsize == 8 for s in sources)
+    if dtype.kind == "f" and has_int64:
         raise ValueError("no one type holds the values of all these layers exactly")
     import dask.array as da
 
-    # Lazily even from memory, which a copy of all channels might not fit in.
+    # Stack lazily, since a copy of all the channels might not fit in memory.
     return da.stack([as_dask(checked(source)) for source in sources])
 
 
 def _axes(layer: Layer) -> list[Axis]:
     """Placed in the world. Axes that the layer does not explain become Z, T and C."""
     axes = layer_axes(layer)
-    letters = completed(
-        letters_of(axes), "ZCT" if letters_of(axes)[:5] == "QQQYX" else "ZTC"
-    )
+    known = letters_of(axes)
+    letters = completed(known, "ZCT" if known[:5] == "QQQYX" else "ZTC")
     matrix = Geometry.of(layer).to_world
     linear = matrix[:-1, :-1]
     # The matrix has rounding errors, which 0.30000000000000004 would show.
@@ -222,9 +212,7 @@ def _losses(layers: Sequence[Layer], recipes: Sequence[Any]) -> list[str]:
     }
     notes = [f"left out of the output: {name}" for name, is_so in lost.items() if is_so]
     if any(recipe != recipes[0] for recipe in recipes):
-        kept = next(
-            layer for layer, recipe in zip(layers, recipes, strict=True) if recipe
-        )
+        kept = next(each for each, made in zip(layers, recipes, strict=True) if made)
         notes.append(
             f"the channels were made differently; the recipe is that of {kept.name!r}"
         )

@@ -60,11 +60,9 @@ class Geometry:
 
     def factors(self, level: int) -> Array:
         """How many of the finest pixels one of this level spans."""
-        return (
-            np.divide(self.shapes[0], self.shapes[level])
-            if level
-            else np.ones(self.ndim)
-        )
+        if not level:
+            return np.ones(self.ndim)
+        return np.divide(self.shapes[0], self.shapes[level])
 
     def matrix(self, level: int, units: Sequence[Any]) -> Array:
         """From a level's pixels to the world in `units`, which line up at the end."""
@@ -112,9 +110,8 @@ def viewport_of(
     """None if the sliders are beyond the layer."""
     geometry, dims = Geometry.of(layer), viewer.dims
     level = int(layer.data_level)
-    displayed = _in_display_order(viewer, layer)[
-        -(2 if whole_plane else dims.ndisplay) :
-    ]
+    count = 2 if whole_plane else dims.ndisplay
+    displayed = _in_display_order(viewer, layer)[-count:]
     is_cut = dims.ndisplay == 2 and (layer.multiscale or not whole_plane)
     if isinstance(layer.data, np.ndarray):
         is_cut &= math.prod(layer.data.shape[axis] for axis in displayed) > _SMALL_PLANE

@@ -71,9 +71,8 @@ class Job:
         step = on_displayed_plane(step, viewer, layer)
         if physical:
             step = source.layout.in_units(step, own, unit)
-        return cls(
-            source, [step], [switches[k] for k in switches if options.get(k)], lazy
-        )
+        companions = [switches[key] for key in switches if options.get(key)]
+        return cls(source, [step], companions, lazy)
 
     def first_plan(self) -> Plan:
         """It reads nothing, and raises if an option of the first step is wrong."""
@@ -123,17 +122,13 @@ class Job:
         known = {} if cache is None else cache
         level, is_estimate = viewport.level, False
         data = self.source.levels[level]
-        is_cheap = math.prod(data.shape) <= _MOST_MEASURED and not (
-            is_lazy(data) or self.lazy
-        )
+        is_small = math.prod(data.shape) <= _MOST_MEASURED
+        is_cheap = is_small and not (is_lazy(data) or self.lazy)
 
         def on_screen(plan: Plan, offset: Sequence[int]) -> Region:
-            region = shifted(
-                viewport.region, [-at for at in offset[: len(viewport.region)]]
-            )
-            return intersection(
-                (*region, *plan.result_region[len(region) :]), plan.result_region
-            )
+            whole, count = plan.result_region, len(viewport.region)
+            region = shifted(viewport.region, [-at for at in offset[:count]])
+            return intersection((*region, *whole[len(region) :]), whole)
 
         def measure(index: int, plan: Plan) -> Mapping[str, Any]:
             nonlocal is_estimate
@@ -146,27 +141,20 @@ class Job:
             is_estimate |= bool(plan.statistics)
             return reductions.measure(plan, [region])
 
-        is_all_shown = (
-            region_shape(viewport.region) == data.shape[: len(viewport.region)]
-        )
-        is_eager = is_all_shown and not is_lazy(data)
+        shown = region_shape(viewport.region)
+        is_eager = shown == data.shape[: len(shown)] and not is_lazy(data)
         done = self._pipeline(data if is_eager else as_view(data), level, measure)
         region = on_screen(done.plan, done.offset)
         if 0 in region_shape(region):
             return []
-        corner = [
-            part.start + at for part, at in zip(region, done.offset, strict=False)
-        ]
+        corner = [s.start + at for s, at in zip(region, done.offset, strict=False)]
         place = self.source.geometry.placed(corner, level)
         arrays = evaluate_region(done.plan, region)
-        return [
-            replace(
-                styled(self.source, done, index, [arrays[index]], place),
-                is_estimate=is_estimate,
-                corner=corner,
-            )
-            for index in done.output_indices
-        ]
+        made = (
+            styled(self.source, done, i, [arrays[i]], place)
+            for i in done.output_indices
+        )
+        return [replace(each, is_estimate=is_estimate, corner=corner) for each in made]
 
     def _pipeline(self, data: Source, level: int, measure: Measure) -> Pipeline:
         geometry, layout, steps = self.source.geometry, self.source.layout, self.steps

@@ -31,9 +31,9 @@ class LayerData:
 
     def notice(self) -> str:
         """Empty unless a whole result differs from what the user may expect."""
-        parts = [
-            "The result would not fit in memory, so it is lazy."
-        ] * self.is_too_large
+        parts = []
+        if self.is_too_large:
+            parts.append("The result would not fit in memory, so it is lazy.")
         if self.is_estimate:
             parts.append(
                 f"{self.statistics_text()}. That is an estimate from patches of the "

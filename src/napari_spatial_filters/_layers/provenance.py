@@ -71,10 +71,8 @@ def record(
         root = parent
     else:
         earlier = _origins[parent]
-        steps, keeps_units = (
-            [*earlier.steps, *steps],
-            keeps_units and earlier.keeps_units,
-        )
+        steps = [*earlier.steps, *steps]
+        keeps_units = keeps_units and earlier.keeps_units
     _origins[layer] = Origin(
         weakref.ref(root),
         weakref.ref(parent),
@@ -90,7 +88,7 @@ def record(
 
 def siblings_after(
     viewer: ViewerModel, layer: Layer, steps: Sequence[Step]
-) -> Iterator[tuple[Any, list[Step]]]:
+) -> Iterator[tuple[Layer, list[Step]]]:
     """The layers that were made with `layer`, and their steps once it has `steps`.
 
     A filter's further results follow its first for as long as it is the last step.

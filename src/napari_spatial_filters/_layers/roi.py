@@ -68,10 +68,8 @@ class ROI:
 
         def get(region: Region) -> Array:
             colour = (..., *(None,) * (len(region) - ndim))
-            return np.broadcast_to(
-                inside(shifted(region[:ndim], start[:ndim]))[colour],
-                region_shape(region),
-            )
+            mask = inside(shifted(region[:ndim], start[:ndim]))
+            return np.broadcast_to(mask[colour], region_shape(region))
 
         return View(shape, np.dtype(bool), get)
 
@@ -89,9 +87,7 @@ def _labelled(labels: Source, to_labels: Array, region: Region) -> Array:
     is_inside = np.ones((1,) * len(region), bool)
     for row, size in zip(to_labels, labels.shape, strict=False):
         # Skipping zeros keeps the grids one-dimensional unless there is a rotation.
-        terms = (
-            weight * grid for weight, grid in zip(row, grids, strict=False) if weight
-        )
+        terms = (w * grid for w, grid in zip(row, grids, strict=False) if w)
         index = np.floor(sum(terms) + row[-1] + 0.5).astype(np.intp)
         is_inside = is_inside & (index >= 0) & (index < size)
         index = index.clip(0, size - 1)
@@ -112,8 +108,7 @@ def _enclosed(outlines: list[Array], every_plane: bool, region: Region) -> Array
         planes = np.moveaxis(mask, (down, across), (-2, -1))
         plane = np.delete(np.rint(points[0]).astype(int), [down, across])
         if every_plane or ((plane >= 0) & (plane < planes.shape[:-2])).all():
-            rows, columns = polygon(
-                points[:, down], points[:, across], planes.shape[-2:]
-            )
+            ys, xs = points[:, down], points[:, across]
+            rows, columns = polygon(ys, xs, planes.shape[-2:])
             (planes if every_plane else planes[tuple(plane)])[..., rows, columns] = True
     return mask

@@ -48,7 +48,7 @@ def sample_regions(plan: Plan) -> list[Region] | None:
 
 
 class Sample(NamedTuple):
-    """A look at an image, from which docks take their starting values."""
+    """Some pixels of an image, from which docks take their starting values."""
 
     # The middle of the plane on screen, in grey.
     pixels: Array
@@ -71,9 +71,8 @@ def sample_reader(viewer: ViewerModel, layer: Layer) -> Callable[[], Sample]:
         pixels = read(source, (*region, *full_slices(source.shape)[len(region) :]))
         searched = source if is_quick(source) and source.size <= _SEARCHED else pixels
         has_nans = pixels.dtype.kind == "f" and bool(np.isnan(searched.min()))
-        return Sample(
-            (luminance(pixels, -1) if is_rgb else pixels).reshape(plane), has_nans
-        )
+        grey = luminance(pixels, -1) if is_rgb else pixels
+        return Sample(grey.reshape(plane), has_nans)
 
     return read_sample
 

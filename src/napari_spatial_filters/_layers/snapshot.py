@@ -49,16 +49,11 @@ class Snapshot:
 
     @classmethod
     def of(cls, layer: Layer) -> "Snapshot":
-        levels = sources_of(layer)
         stored = layer.metadata.get(METADATA_KEY)
-        return cls(
-            layer.name,
-            levels,
-            bool(layer.multiscale),
-            layout_of(layer),
-            Geometry.of(layer),
-            [] if stored is None else _history(stored),
-        )
+        history = [] if stored is None else _history(stored)
+        levels, is_multiscale = sources_of(layer), bool(layer.multiscale)
+        layout, geometry = layout_of(layer), Geometry.of(layer)
+        return cls(layer.name, levels, is_multiscale, layout, geometry, history)
 
     def metadata_after(self, steps: Sequence[Step]) -> dict[str, Any]:
         """The layer argument that records how a result was made."""

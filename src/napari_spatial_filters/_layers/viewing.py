@@ -70,9 +70,7 @@ def remove_layers(viewer: ViewerModel, layers: Iterable[Layer]) -> None:
 
 def set_visible(viewer: ViewerModel, states: Mapping[Layer, bool]) -> None:
     # napari would slice a layer anew even if nothing changes.
-    changes = {
-        layer: state for layer, state in states.items() if layer.visible != state
-    }
+    changes = {layer: on for layer, on in states.items() if layer.visible != on}
     # A grid that changes its shape in between loses its zoom.
     is_grid = changes and viewer.canvas.grid.enabled
     with viewer.layers.batched_update() if is_grid else nullcontext():
@@ -99,10 +97,8 @@ def shown_for(viewer: ViewerModel, layer: Layer) -> list[Layer]:
 
 
 def _family_images(viewer: ViewerModel, layer: Layer) -> list[Layer]:
-    family = family_of(layer)
-    return [
-        each for each in viewer.layers if is_source(each) and family_of(each) == family
-    ]
+    family, images = family_of(layer), filter(is_source, viewer.layers)
+    return [each for each in images if family_of(each) == family]
 
 
 def reveal_source(viewer: ViewerModel, removed: Layer) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton, Widget
 from napari.layers import Layer
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QSizePolicy
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QSizePolicy, QWidget
 
 Box = Container[Widget]
 
@@ -16,7 +16,7 @@ _PROBLEM_STYLE = "color: #e5534b;"
 
 
 def as_tooltip(tooltip: str) -> str:
-    """Qt wraps only rich text."""
+    """Make the text rich text, because Qt wraps no other kind of tooltip."""
     return f"<p>{html.escape(tooltip, quote=False)}</p>"
 
 
@@ -37,9 +37,8 @@ def row(*widgets: Widget) -> Box:
 def labelled(widget: Widget) -> Box:
     """`widget` beside its label. magicgui's own labels are uneven and get cut off."""
     label = Label(value="" if isinstance(widget, CheckBox) else widget.label)
-    label.native.setFixedWidth(
-        label.native.fontMetrics().horizontalAdvance("Border value") + 18
-    )
+    width = label.native.fontMetrics().horizontalAdvance("Border value") + 18
+    label.native.setFixedWidth(width)
     label.native.setMinimumHeight(24)
     label.native.setWordWrap(True)
     line = row(label, widget)
@@ -61,18 +60,18 @@ def narrow(spin: Widget, width: int) -> None:
 
 
 def set_enabled(widget: Widget, is_enabled: bool) -> None:
-    """Qt would pass the focus on, to the dock's close button at worst."""
+    """Move the focus first, or Qt may pass it to the dock's close button."""
     if not is_enabled:
         keep_focus_near(widget.native)
     widget.enabled = is_enabled
 
 
-def keep_focus_near(native: Any) -> None:
+def keep_focus_near(native: QWidget) -> None:
     if native.hasFocus():
         native.parentWidget().setFocus()
 
 
-def commit_typing(native: Any) -> None:
+def commit_typing(native: QWidget) -> None:
     """Take a number that is still being typed."""
     if isinstance(spin := native.focusWidget(), QAbstractSpinBox):
         spin.editingFinished.emit()
@@ -83,6 +82,15 @@ def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
     widget = PushButton(text=text, tooltip=as_tooltip(tooltip))
     widget.clicked.connect(lambda: action())
     return widget
+
+
+def checkbox(text: str, tooltip: str, *, value: bool = False) -> CheckBox:
+    return CheckBox(text=text, value=value, tooltip=as_tooltip(tooltip))
+
+
+def set_silently(widget: CheckBox | ComboBox, value: Any) -> None:
+    with widget.changed.blocked():
+        widget.value = value
 
 
 class TextLabel(Label):
@@ -112,16 +120,12 @@ class Choice(ComboBox):
         self, entries: Iterable[Any] = (), tooltip: str = "", **options: Any
     ) -> None:
         self._entries = _labelled(entries)
-        super().__init__(
-            choices=lambda _: self._entries, tooltip=as_tooltip(tooltip), **options
-        )
-        self.native.setSizeAdjustPolicy(
-            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
+        tooltip = as_tooltip(tooltip)
+        super().__init__(choices=lambda _: self._entries, tooltip=tooltip, **options)
+        adjust, policy = QComboBox.SizeAdjustPolicy, QSizePolicy.Policy
+        self.native.setSizeAdjustPolicy(adjust.AdjustToMinimumContentsLengthWithIcon)
         self.native.setMinimumContentsLength(6)
-        self.native.setSizePolicy(
-            QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed
-        )
+        self.native.setSizePolicy(policy.Expanding, policy.Fixed)
 
     def offer(self, entries: Iterable[Any]) -> None:
         """Keeps the current entry if it is still there, and else takes the first."""
@@ -146,14 +150,13 @@ class LayerChoice(Choice):
     """A layer, or none. Layers are held here, since Qt would copy or keep them."""
 
     def __init__(self, nothing: str, tooltip: str, **options: Any) -> None:
-        self._nothing, self._layers = (nothing, 0), dict[int, Any]()
+        self._nothing, self._layers = (nothing, 0), dict[int, Layer]()
         super().__init__([self._nothing], tooltip, **options)
 
     def offer_layers(self, layers: Sequence[Layer]) -> None:
         self._layers = {id(layer): layer for layer in layers}
-        self.offer(
-            [self._nothing, *((f"{layer.name} ", id(layer)) for layer in layers)]
-        )
+        entries = [(f"{layer.name} ", id(layer)) for layer in layers]
+        self.offer([self._nothing, *entries])
 
     @property
     def layer(self) -> Layer | None:

@@ -43,7 +43,7 @@ class Preview:
         # What was last asked for, what the layers hold, and each source's statistics.
         self._requested: dict[Target, tuple[Viewport | None, Any]] | None = None
         self._held: dict[Target, Viewport] = {}
-        self._statistics: dict[Any, dict[str, Any]] = {}
+        self._statistics: dict[Layer, dict[str, Any]] = {}
         self._timer = QTimer()
         self._timer.timeout.connect(self._poll)
 
@@ -78,7 +78,7 @@ class Preview:
         self._statistics = {layer: self._statistics.get(layer, {}) for layer in sources}
         self._targets, self._make_job, self._requested = targets, make_job, None
         self._timer.start(_POLL_MS)
-        # Now, so that it computes while Qt repaints the controls.
+        # Start at once, so that it computes while Qt repaints the controls.
         self._start()
 
     def stop(self, wait: float = 0) -> None:
@@ -112,9 +112,8 @@ class Preview:
     def _remove(self, targets: Sequence[Target]) -> None:
         leaving = [self.stand_ins.pop(target) for target in targets]
         self._held = {t: held for t, held in self._held.items() if t in self.stand_ins}
-        remove_layers(
-            self._viewer, [layer for each in leaving for layer in each.release()]
-        )
+        layers = [layer for each in leaving for layer in each.release()]
+        remove_layers(self._viewer, layers)
 
     def _poll(self) -> None:
         self._timer.start(_POLL_MS)
@@ -131,11 +130,8 @@ class Preview:
 
     def _wanted(self) -> dict[Target, tuple[Viewport | None, Any]]:
         return {
-            target: (
-                viewport_of(self._viewer, target.source),
-                _placement(target.source),
-            )
-            for target in self._targets
+            t: (viewport_of(self._viewer, t.source), _placement(t.source))
+            for t in self._targets
         }
 
     def _is_outdated(self) -> bool:
@@ -175,14 +171,13 @@ class Preview:
         self._on_polled()
         if self._make_job is None:
             return
-        self._remove(
-            [
-                target
-                for target, each in self.stand_ins.items()
-                if target not in self._targets
-                or (target in fresh and not each.can_show(fresh[target]))
-            ]
-        )
+        stale = [
+            target
+            for target, each in self.stand_ins.items()
+            if target not in self._targets
+            or (target in fresh and not each.can_show(fresh[target]))
+        ]
+        self._remove(stale)
         for target, layers in fresh.items():
             self._held[target] = viewports[target]
             if target in self.stand_ins:

@@ -72,11 +72,9 @@ def _thinned(
     down, across = np.divmod(cells.argmax(axis=-1)[found], cell)
     order = [axis for axis in range(strength.ndim) if axis not in axes] + list(axes)
     vectors = np.zeros((len(row), 2, strength.ndim))
-    vectors[:, 0, order] = np.transpose(
-        [*plane, row * cell + down, column * cell + across]
-    )
+    starts = [*plane, row * cell + down, column * cell + across]
+    vectors[:, 0, order] = np.transpose(starts)
     pixels = tuple(vectors[:, 0].astype(np.intp).T)
-    vectors[:, 1, list(axes)] = (
-        np.c_[gy[pixels], gx[pixels]] * cell / (strength.max() or 1)
-    )
+    slopes = np.c_[gy[pixels], gx[pixels]]
+    vectors[:, 1, list(axes)] = slopes * cell / (strength.max() or 1)
     return vectors, cell

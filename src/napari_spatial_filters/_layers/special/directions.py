@@ -8,13 +8,10 @@ from ..._filters.edges import ARROWS, COLOURS
 
 
 def direction_style() -> dict[str, Any]:
-    colours: dict[Any, Any] = {
-        label: (*colour, 1.0) for label, colour in COLOURS.items()
-    }
+    colours: dict[Any, Any] = {None: "transparent", 0: "transparent"}
+    colours |= {label: (*colour, 1.0) for label, colour in COLOURS.items()}
     return {
-        "colormap": DirectLabelColormap(
-            color_dict={None: "transparent", 0: "transparent", **colours}
-        ),
+        "colormap": DirectLabelColormap(color_dict=colours),
         "features": {
             "index": [0, *ARROWS],
             "sector": [-1, *(label % 8 for label in ARROWS)],

@@ -128,12 +128,8 @@ class NumberFields(Control):
         texts = [field.value.strip() for field in self.fields]
         if self._is_optional and not any(texts):
             return None
-        numbers = [
-            float(text)
-            if text.lower() in ("nan", "inf", "-inf")
-            else parse_number(text)
-            for text in texts
-        ]
+        special = "nan", "inf", "-inf"
+        numbers = [float(t) if t.lower() in special else parse_number(t) for t in texts]
         numbers = [int(n) if n.is_integer() and abs(n) < 2**53 else n for n in numbers]
         return numbers if len(numbers) > 1 else numbers[0]
 
@@ -142,9 +138,8 @@ class NumberFields(Control):
         placeholder = "as measured" if is_statistic else self._placeholders[0]
         self.fields[0].native.setPlaceholderText(placeholder)
         value = None if is_statistic else value
-        values = (
-            value if isinstance(value, list | tuple) else [value] * len(self.fields)
-        )
+        is_list = isinstance(value, list | tuple)
+        values = value if is_list else [value] * len(self.fields)
         for field, number in zip(self.fields, values, strict=False):
             field.value = "" if number is None else format_number(number)
 
@@ -172,9 +167,8 @@ class SliderBox(Control):
         self.spin.native.valueChanged.connect(self._forget_typed)
         self.spin.native.editingFinished.connect(self._take_typed)
         self.slider.min_width = 40
-        self.slider.native.setSizePolicy(
-            QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed
-        )
+        policy = QSizePolicy.Policy
+        self.slider.native.setSizePolicy(policy.Expanding, policy.Fixed)
         super().__init__(self.slider, self.spin)
         self.slider.changed.connect(self._on_slide, priority=1)
         self.span(low, high, step)
@@ -218,9 +212,8 @@ class ScaleControl(Control):
     """What maps to 255: the strongest value, a given one, or none."""
 
     def __init__(self) -> None:
-        self.choice = Choice(
-            [("strongest is 255", "max"), ("this is 255:", "number"), "raw"]
-        )
+        entries = [("strongest is 255", "max"), ("this is 255:", "number"), "raw"]
+        self.choice = Choice(entries)
         self.number = NumberFields([""], is_optional=False)
         self.number.max_width = 70
         self.number.show_value(1020)
@@ -232,10 +225,9 @@ class ScaleControl(Control):
         return None if self.choice.value == "raw" else "max"
 
     def put(self, value: Any) -> None:
-        self.choice.value = (
-            "raw" if value is None else "max" if value == "max" else "number"
-        )
-        if self.choice.value == "number":
+        kind = "raw" if value is None else "max" if value == "max" else "number"
+        self.choice.value = kind
+        if kind == "number":
             self.number.put(value)
 
     def sync(self) -> None:

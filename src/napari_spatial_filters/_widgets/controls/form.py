@@ -65,16 +65,12 @@ class Form:
         self._declared, self._length_units = declared, LengthUnits()
         self._touched: set[str] = set()
         self.nan_note = TextLabel()
-        self.controls = {
-            name: _control(option) for name, option in self._options.items()
-        }
+        self.controls = {name: _control(o) for name, o in self._options.items()}
         self.main, self.more = column(), column()
         for name, control in self.controls.items():
             option = self._options[name]
-            control.name, control.label = (
-                name,
-                " " if option.kind == "flag" else option.label,
-            )
+            control.name = name
+            control.label = " " if option.kind == "flag" else option.label
             set_tooltip(control, option.doc)
             control.show_value(option.start)
             if option.kind == "kernel":
@@ -131,9 +127,8 @@ class Form:
         """Fit the starting values to an image, where the user has not set them."""
         with suppress(ValueError):
             values = suggestions(self._declared, self.values(), sample)
-            self.show_values(
-                {n: v for n, v in values.items() if n not in self._touched}
-            )
+            untouched = {n: v for n, v in values.items() if n not in self._touched}
+            self.show_values(untouched)
         self.note_nans(sample)
 
     def note_nans(self, sample: Sample | None) -> None:
@@ -149,11 +144,8 @@ class Form:
 
     def offer_what_works(self, attempt: Callable[[str, Any], object]) -> None:
         """Leave out the folded choices for which `attempt` raises."""
-        for name, option in self._options.items():
-            if (
-                isinstance(control := self.controls[name], Dropdown)
-                and not option.is_main
-            ):
+        for name, control in self.controls.items():
+            if isinstance(control, Dropdown) and not self._options[name].is_main:
                 working = []
                 for _, value in control.entries:
                     with suppress(*USER_ERRORS):

@@ -28,44 +28,34 @@ class KernelEditor(Control):
     def __init__(self) -> None:
         self.model = KernelModel(self._on_change)
         self.table = KernelView(self.model, self.paste)
-        self.table.setToolTip(
-            as_tooltip("The weights. Fractions such as 1/9 work too.")
-        )
+        tip = "The weights. Fractions such as 1/9 work too."
+        self.table.setToolTip(as_tooltip(tip))
         names = [(name.replace("_", " "), name) for name in ("box", *kernels.PRESETS)]
-        self.presets = Choice(
-            [("Preset…", ""), *names], "Fill the table with a kernel."
-        )
-        self.layers = LayerChoice(
-            "From layer…", "Take an image layer's pixels as weights."
-        )
+        tip = "Fill the table with a kernel."
+        self.presets = Choice([("Preset…", ""), *names], tip)
+        tip = "Take an image layer's pixels as weights."
+        self.layers = LayerChoice("From layer…", tip)
         self.rows, self.columns = (
-            SpinBox(
-                min=1,
-                max=checks.LONGEST_SIDE,
-                tooltip=as_tooltip(f"The number of {side}."),
-            )
-            for side in ("rows", "columns")
+            SpinBox(min=1, max=checks.LONGEST_SIDE, tooltip=as_tooltip(tip))
+            for tip in ("The number of rows.", "The number of columns.")
         )
         self.note = TextLabel()
+        buttons = row(
+            button("Paste", "Paste cells copied from a spreadsheet.", self.paste),
+            button("Load…", "Read a text file, as ImageJ saves it.", self._ask_load),
+            button("Save…", "Write a text file that ImageJ can load.", self._ask_save),
+        )
         super().__init__(
             row(self.presets, self.layers),
             row(Label(value="Rows"), self.rows, Label(value="Columns"), self.columns),
             self.note,
-            row(
-                button("Paste", "Paste cells copied from a spreadsheet.", self.paste),
-                button(
-                    "Load…", "Read a text file, as ImageJ saves it.", self._ask_load
-                ),
-                button(
-                    "Save…", "Write a text file that ImageJ can load.", self._ask_save
-                ),
-            ),
+            buttons,
             layout="vertical",
         )
         self.native.layout().insertWidget(2, self.table)
         for spin in self.rows, self.columns:
             narrow(spin, 76)
-        # Before the change travels up and counts as an edit.
+        # These run first, so the table is filled before the change counts as an edit.
         self.presets.changed.connect(self._on_preset, priority=1)
         self.layers.changed.connect(self._on_layer, priority=1)
         self.rows.changed.connect(self._on_resize, priority=1)
@@ -90,9 +80,8 @@ class KernelEditor(Control):
         total = "0" if cancels(kernel) else f"{kernel.sum():.6g}"
         total = "unknown" if self.model.bad_cells else total
         shape = f"{format_shape(kernel.shape)} kernel. " * (kernel.ndim != 2)
-        self.note.show_text(
-            complaint or f"{shape}Sum: {total}", is_problem=bool(complaint)
-        )
+        text = complaint or f"{shape}Sum: {total}"
+        self.note.show_text(text, is_problem=bool(complaint))
 
     def _take(self, get_kernel: Callable[[], Any]) -> None:
         """A kernel that cannot be read leaves the table as it is."""
@@ -118,15 +107,13 @@ class KernelEditor(Control):
             self.note.show_text(error_text(error), is_problem=True)
 
     def _ask_load(self) -> None:
-        if path := QFileDialog.getOpenFileName(
-            self.native, "Load a kernel", "", _FILES
-        )[0]:
+        path, _ = QFileDialog.getOpenFileName(self.native, "Load a kernel", "", _FILES)
+        if path:
             self.load(path)
 
     def _ask_save(self) -> None:
-        if path := QFileDialog.getSaveFileName(
-            self.native, "Save the kernel", "kernel.txt", _FILES
-        )[0]:
+        title, name = "Save the kernel", "kernel.txt"
+        if path := QFileDialog.getSaveFileName(self.native, title, name, _FILES)[0]:
             self.save(path)
 
     def _on_preset(self, name: str) -> None:
@@ -150,9 +137,8 @@ class KernelEditor(Control):
         shape = self.rows.value, self.columns.value
         checks.window_limit("kernel", shape, checks.MOST_SAMPLES)
         kept = self.model.rows[: shape[0], : shape[1]]
-        return np.pad(
-            kept, [(0, n - have) for n, have in zip(shape, kept.shape, strict=True)]
-        )
+        padding = [(0, n - have) for n, have in zip(shape, kept.shape, strict=True)]
+        return np.pad(kept, padding)
 
 
 def _pixels(layer: Layer) -> Any:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer
 from qtpy.QtCore import QAbstractTableModel, QEvent, QModelIndex, Qt
 from qtpy.QtGui import QColor, QKeySequence
 from qtpy.QtWidgets import QHeaderView, QTableView
@@ -34,10 +33,10 @@ class KernelModel(QAbstractTableModel):  # type: ignore[misc]
         self.kernel, self.bad_cells = np.array(kernel, float, order="C", ndmin=1), {}
         self.endResetModel()
 
-    def rowCount(self, parent: Layer | None = None) -> int:
+    def rowCount(self, parent: QModelIndex | None = None) -> int:
         return self.rows.shape[0]
 
-    def columnCount(self, parent: Layer | None = None) -> int:
+    def columnCount(self, parent: QModelIndex | None = None) -> int:
         return self.rows.shape[1]
 
     def flags(self, index: QModelIndex) -> Any:

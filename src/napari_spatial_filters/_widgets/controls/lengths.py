@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt
 from ..._base.checks import LONGEST_SIDE
 from ..._filters.options import Option
 from ..._recipes.lengths import to_pixels
-from ..parts import Box, TextLabel, as_tooltip, row
+from ..parts import Box, TextLabel, checkbox, row
 from .fields import Control, SliderBox, set_tooltip
 
 # The slider's ends and step, in pixels.
@@ -33,18 +33,14 @@ class LengthControl(Control):
     def __init__(self, option: Option) -> None:
         self._option, self._units = option, LengthUnits()
         self.in_use = CheckBox(text="Set by hand", value=not option.is_optional)
-        self.linked = CheckBox(
-            text="Same on every axis",
-            value=True,
-            tooltip=as_tooltip("Switch off to set each filtered axis on its own."),
-        )
+        tip = "Switch off to set each filtered axis on its own."
+        self.linked = checkbox("Same on every axis", tip, value=True)
         self.note, self.radius = TextLabel(), TextLabel()
         self.sliders: list[SliderBox] = []
         self._names: list[Label] = []
         self._rows: list[Box] = []
-        super().__init__(
-            self.in_use, self.radius, self.linked, self.note, layout="vertical"
-        )
+        parts = self.in_use, self.radius, self.linked, self.note
+        super().__init__(*parts, layout="vertical")
         self.in_use.native.setVisible(option.is_optional)
         self.measure(self._units)
         self.show_value(7)
@@ -57,18 +53,12 @@ class LengthControl(Control):
         with self.silently():
             # Lined up at the last axis, as array axes are.
             lengths = self._lengths(old) if self.sliders else [1]
-            if length_units.unit != old.unit:
-                sizes = old.pixel_sizes
-                lengths = (
-                    to_pixels(self._option.kind, lengths, sizes) if sizes else lengths
-                )
+            if length_units.unit != old.unit and old.pixel_sizes:
+                lengths = to_pixels(self._option.kind, lengths, old.pixel_sizes)
             count = len(length_units.names)
             lengths = (lengths[:1] * count + lengths)[-count:]
-            if length_units.unit != old.unit and length_units.pixel_sizes:
-                lengths = [
-                    n * size
-                    for n, size in zip(lengths, length_units.pixel_sizes, strict=True)
-                ]
+            if length_units.unit != old.unit and (sizes := length_units.pixel_sizes):
+                lengths = [n * size for n, size in zip(lengths, sizes, strict=True)]
             while len(self.sliders) < count:
                 self._add_row()
             self._set_spans()
@@ -86,17 +76,14 @@ class LengthControl(Control):
 
     def _set_spans(self) -> None:
         is_size, sizes = self._option.kind == "size", self._units.pixel_sizes
-        unit = min(sizes) if sizes else 1
-        decimals = (
-            0 if is_size and not sizes else max(3, 2 - math.floor(math.log10(unit)))
-        )
+        unit, largest = (min(sizes), max(sizes)) if sizes else (1, 1)
+        is_whole = is_size and not sizes
+        decimals = 0 if is_whole else max(3, 2 - math.floor(math.log10(unit)))
         low, high, step = (end * unit for end in _SPANS[self._option.kind])
         for slider in self.sliders:
             slider.span(low, high, step, decimals)
             with slider.silently():
-                slider.spin.native.setRange(
-                    low, LONGEST_SIDE * (max(sizes) if sizes else 1)
-                )
+                slider.spin.native.setRange(low, LONGEST_SIDE * largest)
         for label, name in zip(self._names, self._units.names, strict=False):
             label.value = name[:6]
             label.min_width = max(len(name[:6]) for name in self._units.names) * 7 + 10
@@ -144,11 +131,9 @@ class LengthControl(Control):
         radii = [side // 2 for side in (sides[:1] if len({*sides}) == 1 else sides)]
         is_size = is_used and self._option.kind == "size"
         self.radius.show_text(f"radius {_product(radii)} px" * is_size)
-        self.linked.native.setVisible(
-            is_used and len(lengths) > 1 and self._option.kind != "radius"
-        )
+        can_differ = len(lengths) > 1 and self._option.kind != "radius"
+        self.linked.native.setVisible(is_used and can_differ)
+        shown_rows = 1 if is_linked else len(lengths)
         for index, (line, name) in enumerate(zip(self._rows, self._names, strict=True)):
-            line.native.setVisible(
-                is_used and index < (1 if is_linked else len(lengths))
-            )
+            line.native.setVisible(is_used and index < shown_rows)
             name.native.setVisible(not is_linked)

@@ -14,7 +14,15 @@ from ..._layers.geometry import plane_axes
 from ..._layers.kinds import is_region
 from ..._layers.roi import ROI
 from ..._layers.snapshot import layout_of
-from ..parts import Choice, LayerChoice, as_tooltip, labelled, row, show_line
+from ..parts import (
+    Choice,
+    LayerChoice,
+    checkbox,
+    labelled,
+    row,
+    set_silently,
+    show_line,
+)
 from .lengths import LengthUnits
 
 
@@ -26,9 +34,7 @@ class Scope:
     ) -> None:
         self._viewer, self._has_region = viewer, has_region
         self._has_axes = "axes" in declared.options
-        self._has_lengths = any(
-            option.takes_units for option in declared.options.values()
-        )
+        self._has_lengths = any(o.takes_units for o in declared.options.values())
         self.axes = Choice(
             [("Plane by plane", False), ("Choose axes", True)],
             "Filter each displayed plane on its own, or along the axes you choose.",
@@ -47,10 +53,8 @@ class Scope:
             "Filter only inside a Shapes or Labels layer. The rest stays as it is.",
             label="Region",
         )
-        self.every_plane = CheckBox(
-            text="On every plane",
-            tooltip=as_tooltip("A shape that is drawn on one plane counts on all."),
-        )
+        tip = "A shape that is drawn on one plane counts on all."
+        self.every_plane = checkbox("On every plane", tip)
         self.controls: list[Any] = [self.axes, self.ticks, self.units]
         self.controls += [self.region, self.every_plane]
         self.lines = [labelled(control) for control in self.controls]
@@ -62,9 +66,7 @@ class Scope:
         self.length_units = LengthUnits()
 
     def follow(self, layer: Layer) -> None:
-        regions = [
-            each for each in self._viewer.layers if self._has_region and is_region(each)
-        ]
+        regions = [*filter(is_region, self._viewer.layers)] if self._has_region else []
         self.region.offer_layers(regions)
         show_line(self.region, bool(regions))
         region = self.region.layer
@@ -93,7 +95,7 @@ class Scope:
 
     def _label_ticks(self, names: list[str], letters: str) -> None:
         while len(self._boxes) < len(names):
-            self._boxes.append(CheckBox(tooltip=as_tooltip("Filter along this axis.")))
+            self._boxes.append(checkbox("", "Filter along this axis."))
             self.ticks.append(self._boxes[-1])
         for axis, box in enumerate(self._boxes):
             box.native.setVisible(axis < len(names))
@@ -107,8 +109,7 @@ class Scope:
 
     def _tick(self, axes: Sequence[int]) -> None:
         for axis, box in enumerate(self._boxes):
-            with box.changed.blocked():
-                box.value = axis in axes
+            set_silently(box, axis in axes)
 
     def _ticked(self, layer: Layer) -> list[int] | None:
         if not (self._has_axes and self.axes.value and self._ndim > 2):
@@ -141,9 +142,7 @@ class Scope:
             self.follow(layer)
 
     def settings(self) -> Any:
-        ticked = [
-            axis - self._ndim for axis, box in enumerate(self._boxes) if box.value
-        ]
+        ticked = [at - self._ndim for at, box in enumerate(self._boxes) if box.value]
         axes = ticked if self.axes.value else None
         return axes, self.units.value, self.region.value, self.every_plane.value
 

@@ -76,15 +76,14 @@ class StepEditor(Box):
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self.entries: list[Entry] = []
-        # The image that the steps start from, and a look at it.
+        # The image that the steps start from, and a sample of its pixels.
         self._layer: Layer | None = None
         self._sample: Sample | None = None
         self.listing = _StepList()
         self.listing.setFixedHeight(96)
         self.listing.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.listing.setToolTip(
-            as_tooltip("Select a step to edit it, or untick it to leave it out.")
-        )
+        tip = "Select a step to edit it, or untick it to leave it out."
+        self.listing.setToolTip(as_tooltip(tip))
         names = [(name.replace("_", " "), name) for name in sorted(FILTERS)]
         self.adder = Choice(
             [("Add a step…", ""), *names, (f"Example: {_EXAMPLE}", _EXAMPLE)],
@@ -151,17 +150,13 @@ class StepEditor(Box):
         with self.adder.changed.blocked():
             self.adder.value = ""
         names = ["gaussian", "mean"] if name == _EXAMPLE else [name]
-        new, at = (
-            [Entry(self._new_step(n)) for n in names],
-            self.listing.currentRow() + 1,
-        )
+        new = [Entry(self._new_step(n)) for n in names]
+        at = self.listing.currentRow() + 1
         self._commit([*self.entries[:at], *new, *self.entries[at:]], at + len(new) - 1)
         self.listing.setFocus()  # An arrow key would add another step.
 
     def _new_step(self, name: str) -> Step:
-        values = {
-            option.name: option.start for option in FILTERS[name].options.values()
-        }
+        values = {o.name: o.start for o in FILTERS[name].options.values()}
         step = Step.of(name, values | suggestions(FILTERS[name], values, self._sample))
         if self._layer is None:
             return step
@@ -189,10 +184,8 @@ class StepEditor(Box):
         for widget, is_allowed in zip(self.buttons, allowed, strict=True):
             set_enabled(widget, is_allowed)
         obstacle = step and step.obstacle
-        self.note.show_text(
-            f"This step cannot be replayed: {obstacle}." if obstacle else "",
-            is_problem=True,
-        )
+        text = f"This step cannot be replayed: {obstacle}." if obstacle else ""
+        self.note.show_text(text, is_problem=True)
         self.replay_button.visible = bool(step and step.why_not_replayable)
         if step is not None:
             try:

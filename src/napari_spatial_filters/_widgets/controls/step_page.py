@@ -12,7 +12,7 @@ from ..._filters.declaration import Filter
 from ..._layers.geometry import plane_axes
 from ..._layers.snapshot import layout_of
 from ..._recipes.step import Step
-from ..parts import Choice, Collapsible, column, labelled
+from ..parts import Choice, Collapsible, column, labelled, set_silently
 from .form import Form
 from .lengths import LengthUnits
 from .scope import Scope
@@ -30,10 +30,8 @@ class StepPage:
         edited: Callable[[Callable[[Step], Step]], object],
     ) -> None:
         self._viewer, self._layer = viewer, None
-        self.form, self.scope = (
-            Form(declared),
-            Scope(viewer, declared, has_region=False),
-        )
+        self.form = Form(declared)
+        self.scope = Scope(viewer, declared, has_region=False)
         self.output = Choice(
             [("all", ""), *declared.outputs],
             "Which of its results to keep. A next step takes the first.",
@@ -73,8 +71,7 @@ class StepPage:
         is_known = layer is not None and len(names) <= layer.ndim
         self.form.measure(self.scope.length_units if is_known else LengthUnits(names))
         self.form.show_values(values)
-        with self.output.changed.blocked():
-            self.output.value = step.output or ""
+        set_silently(self.output, step.output or "")
 
     def _with(self, step: Step, name: str) -> Step:
         """Only the edited option changes, since controls round what they show."""
@@ -89,12 +86,10 @@ class StepPage:
         self.form.measure(self.scope.length_units)
         chosen = self.scope.chosen_axes(layer) or plane_axes(self._viewer, layer)
         axes = [axis - layer.ndim for axis in chosen]
-        step = step.changed(
-            axes=None if axes == [-2, -1] else axes, channel_axis=None, alpha=False
-        )
-        return self._with_lengths(
-            step.changed(**dict.fromkeys(step.filter.names_of("spacing")))
-        )
+        given = None if axes == [-2, -1] else axes
+        step = step.changed(axes=given, channel_axis=None, alpha=False)
+        no_spacing = dict.fromkeys(step.filter.names_of("spacing"))
+        return self._with_lengths(step.changed(**no_spacing))
 
     def _with_lengths(self, step: Step) -> Step:
         names = [name for name, o in step.filter.options.items() if o.is_length]

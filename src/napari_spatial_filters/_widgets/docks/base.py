@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import ProgressBar
@@ -19,6 +20,7 @@ from .lifetime import Lifetime
 # What bad options, bad files and a full disk or memory raise.
 USER_ERRORS = (ValueError, TypeError, OSError, MemoryError)
 
+_LAYERS_EVENTS = "inserted", "removed", "reordered", "renamed"
 # The last three stand for changes to any layer's scale, units and labels.
 _DIMS_EVENTS = "order", "range", "units", "axis_labels"
 
@@ -35,11 +37,8 @@ def inform(message: str) -> None:
 def error_text(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory. Try a lazy result or a smaller window."
-    text = (
-        str(error)
-        if isinstance(error, USER_ERRORS)
-        else f"{type(error).__name__}: {error}"
-    )
+    kind = "" if isinstance(error, USER_ERRORS) else f"{type(error).__name__}: "
+    text = f"{kind}{error}"
     return text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text
 
 
@@ -107,10 +106,7 @@ class Dock(Box):
     def _emitters(self) -> list[Any]:
         layers = self.viewer.layers
         return [
-            *(
-                layers.events[name]
-                for name in ("inserted", "removed", "reordered", "renamed")
-            ),
+            *(layers.events[name] for name in _LAYERS_EVENTS),
             layers.selection.events.changed,
             *(self.viewer.dims.events[name] for name in _DIMS_EVENTS),
         ]
@@ -149,8 +145,11 @@ class Dock(Box):
         except USER_ERRORS as error:
             self.report(error)
 
-    def report(self, error: Exception) -> None:
+    def show_problem(self, error: Exception) -> None:
         self.status.show_text(error_text(error), is_problem=True)
+
+    def report(self, error: Exception) -> None:
+        self.show_problem(error)
         show_error(_as_text(error_text(error)))
 
     def start(
@@ -170,12 +169,8 @@ class Dock(Box):
             activity.close()
             return
         self._activity, self._bar.value = activity, 0
-        self._worker = Worker(
-            work,
-            lambda value: finish(done, value),
-            lambda error: finish(self.report, error),
-            self._tick,
-        )
+        on_done, on_failed = partial(finish, done), partial(finish, self.report)
+        self._worker = Worker(work, on_done, on_failed, self._tick)
         self.progress.native.show()
         self.refresh()
 

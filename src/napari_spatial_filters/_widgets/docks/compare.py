@@ -2,14 +2,15 @@
 
 import re
 
-from magicgui.widgets import CheckBox, LineEdit
+from magicgui.widgets import LineEdit
 from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ..._base.checks import LONGEST_SIDE, must_be
-from ..._base.types import Array
+from ..._base.sources import Source
+from ..._base.types import Array, Shape
 from ..._layers import comparison
-from ..._layers.comparison import KINDS, ORIGINAL, Alternative, Gallery, Score
+from ..._layers.comparison import KINDS, ORIGINAL, Alternative, Score, alternative
 from ..._layers.geometry import displayed_plane, plane_axes
 from ..._layers.kinds import is_source, temporary_layers
 from ..._layers.snapshot import Snapshot, selected_sources, sources_of
@@ -19,8 +20,8 @@ from ..parts import (
     Choice,
     LayerChoice,
     TextLabel,
-    as_tooltip,
     button,
+    checkbox,
     column,
     labelled,
     show_line,
@@ -30,65 +31,53 @@ from ..plots.score_table import ScoreTable
 from .base import Dock
 
 
+def _level_of_shape(clean: Layer, shape: Shape) -> Source:
+    for level in sources_of(clean):
+        if level.shape == shape:
+            return level
+    raise ValueError(must_be("the clean image", clean.data.shape, f"of shape {shape}"))
+
+
 class CompareDock(Dock):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.source_line = TextLabel()
-        self.subject = Choice(
+        subjects, tip = (
             ["filters", "sizes", "borders"],
             "What differs between the panels.",
-            label="Compare",
         )
+        self.subject = Choice(subjects, tip, label="Compare")
         self.kind = Choice(KINDS, "The filter in every panel.", label="Filter")
         self.sizes = LineEdit(value="5", label="Size")
         self.series = LineEdit(value="3, 9, 21", label="Sizes")
         set_tooltip(self.sizes, "The width of the window, in pixels.")
         set_tooltip(self.series, "The widths of the windows, in pixels.")
-        self.match = CheckBox(
-            text="Match strengths",
-            value=True,
-            tooltip=as_tooltip(
-                "Give the Gaussian the spread of the box: σ = √((n² − 1)/12)."
-            ),
-        )
+        tip = "Give the Gaussian the spread of the box: σ = √((n² − 1)/12)."
+        self.match = checkbox("Match strengths", tip, value=True)
         self.sigma = SliderBox(0, 15, 0.1)
         self.sigma.label = "Sigma"
         self.sigma.show_value(1)
         set_tooltip(self.sigma, "The Gaussian's standard deviation, in pixels.")
-        self.reference = LayerChoice(
-            "None",
-            "A clean version of the image, for PSNR and SSIM.",
-            label="Clean image",
-        )
-        self.run_button = button(
-            "Compare", "Show the displayed plane each way.", self.run
-        )
+        tip = "A clean version of the image, for PSNR and SSIM."
+        self.reference = LayerChoice("None", tip, label="Clean image")
+        tip = "Show the displayed plane each way."
+        self.run_button = button("Compare", tip, self.run)
         self.restore_button = button(
             "Restore viewer", "Go back to your layers.", self.remove_temporary_layers
         )
 
         self.table = ScoreTable()
         self.plot = ResponsePlot()
-        settings = (
-            self.subject,
-            self.kind,
-            self.sizes,
-            self.series,
-            self.match,
-            self.sigma,
-        )
+        sizes = self.sizes, self.series, self.match, self.sigma
+        settings = self.subject, self.kind, *sizes, self.reference
         self.body.extend(
-            [
-                self.source_line,
-                column(*map(labelled, settings), labelled(self.reference)),
-            ]
+            [self.source_line, column(*map(labelled, settings)), self.plot]
         )
         self.actions.extend([self.run_button, self.restore_button])
-        self.body.append(self.plot)
         self.body.native.layout().insertWidget(2, self.table)
         self.plot.visible = False
 
-        self._gallery: Gallery | None = None
+        self._gallery: comparison.Gallery | None = None
         self._source: Layer | None = None
         self.subject.changed.connect(self.reset_choices)
         self.match.changed.connect(self.reset_choices)
@@ -96,17 +85,12 @@ class CompareDock(Dock):
 
     def refresh(self) -> None:
         layers = self.viewer.layers
-        is_aside = layers.selection and all(
-            layer in temporary_layers for layer in layers.selection
-        )
+        is_aside = layers.selection and set(layers.selection) <= set(temporary_layers)
         if not (is_aside and self._source in layers):
             self._source = next(iter(selected_sources(self.viewer)), None)
         source = self._source
-        self.source_line.show_text(
-            "Select an image layer to compare filters on."
-            if source is None
-            else f"Image: {source.name}"
-        )
+        hint = "Select an image layer to compare filters on."
+        self.source_line.show_text(hint if source is None else f"Image: {source.name}")
         self.reference.offer_layers([layer for layer in layers if is_source(layer)])
         is_series = self.subject.value == "sizes"
         show_line(self.kind, self.subject.value != "filters")
@@ -131,63 +115,37 @@ class CompareDock(Dock):
         is_series = self.subject.value == "sizes"
         field = self.series if is_series else self.sizes
         texts = re.findall(r"[^\s,;]+", field.value)
-        is_whole = all(
-            text.isdecimal() and 0 < int(text) <= LONGEST_SIDE for text in texts
-        )
+        is_whole = all(t.isdecimal() and 0 < int(t) <= LONGEST_SIDE for t in texts)
         if not is_whole or not 0 < len(texts) <= (8 if is_series else 1):
             allowed = "up to 8 whole numbers" if is_series else "a whole number"
-            raise ValueError(
-                must_be(
-                    field.label, field.value, f"{allowed} from 1 to {LONGEST_SIDE:,}"
-                )
-            )
+            allowed += f" from 1 to {LONGEST_SIDE:,}"
+            raise ValueError(must_be(field.label, field.value, allowed))
         sizes = [int(text) | 1 for text in texts]
         field.value = ", ".join(map(str, sizes))
         if is_series:
-            return [
-                ORIGINAL,
-                *(comparison.alternative(self.kind.value, n) for n in sizes),
-            ]
+            return [ORIGINAL, *(alternative(self.kind.value, n) for n in sizes)]
         sigma = None if self.match.value else self.sigma.value
         if self.subject.value == "borders":
-            return comparison.borders(
-                comparison.alternative(self.kind.value, sizes[0], sigma)
-            )
-        return [
-            ORIGINAL,
-            *(comparison.alternative(kind, sizes[0], sigma) for kind in KINDS),
-        ]
+            return comparison.borders(alternative(self.kind.value, sizes[0], sigma))
+        return [ORIGINAL, *(alternative(kind, sizes[0], sigma) for kind in KINDS)]
 
     def run(self) -> None:
         layer, clean = self._source, self.reference.layer
         if self.is_running or layer is None:
             return
         with self.reporting():
-            alternatives, source = self._alternatives(), Snapshot.of(layer)
+            choices, source = self._alternatives(), Snapshot.of(layer)
             shown = displayed_plane(self.viewer, layer)
-            reference, shape = None, source.levels[shown.level].shape
-            if clean is not None:
-                reference = next(
-                    (s for s in sources_of(clean) if s.shape == shape), None
-                )
-                if reference is None:
-                    raise ValueError(
-                        must_be(
-                            "the clean image", clean.data.shape, f"of shape {shape}"
-                        )
-                    )
+            shape = source.levels[shown.level].shape
+            reference = None if clean is None else _level_of_shape(clean, shape)
             axes = plane_axes(self.viewer, layer)
             self.status.show_text()
             ratio = self.native.devicePixelRatioF()
 
             def work() -> tuple[list[Score], Array | None]:
-                scores = comparison.compare(
-                    source, shown, axes, alternatives, reference
-                )
+                scores = comparison.compare(source, shown, axes, choices, reference)
                 linear = [
-                    (a.caption, a.profile)
-                    for a in alternatives
-                    if a.profile is not None
+                    (c.caption, c.profile) for c in choices if c.profile is not None
                 ]
                 return scores, draw_responses(linear, ratio) if linear else None
 
@@ -196,7 +154,8 @@ class CompareDock(Dock):
     def _show(self, source: Layer, scores: list[Score], plot: Array | None) -> None:
         self.remove_temporary_layers()
         claim_view(self.viewer, self._close_gallery)
-        self._gallery = Gallery(self.viewer, source, [score.layer for score in scores])
+        layers = [score.layer for score in scores]
+        self._gallery = comparison.Gallery(self.viewer, source, layers)
         self.restore_button.enabled = True
         self.table.show_scores(scores)
         self.plot.show_pixels(plot)

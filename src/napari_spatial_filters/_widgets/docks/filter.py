@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar
 
-from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
 from napari.layers import Layer
 
@@ -13,10 +12,10 @@ from ..._layers.viewing import Target
 from ..._recipes.step import Step
 from ..controls.form import Form
 from ..controls.scope import Scope
-from ..parts import Collapsible, as_tooltip, set_enabled
+from ..parts import Collapsible, checkbox, set_enabled
 from ..plots import LEGENDS
-from .base import USER_ERRORS, error_text
-from .previewing import PreviewDock, why_waiting
+from .base import USER_ERRORS
+from .previewing import PreviewDock
 
 
 class FilterDock(PreviewDock):
@@ -26,26 +25,23 @@ class FilterDock(PreviewDock):
         super().__init__(napari_viewer)
         self.form, self.scope = Form(self.declared), Scope(self.viewer, self.declared)
         self.companions = {
-            name: CheckBox(text=companion.label, tooltip=as_tooltip(companion.doc))
+            name: checkbox(companion.label, companion.doc)
             for name, companion in self.declared.companions.items()
         }
         self.label_switches = {
-            name: CheckBox(text=each.label, value=True, tooltip=as_tooltip(each.doc))
+            name: checkbox(each.label, each.doc, value=True)
             for name, each in self.declared.as_labels.items()
         }
-        self.lazy = CheckBox(
-            text="Lazy result",
-            tooltip=as_tooltip(
-                "Compute only what is looked at. Lazy layers, and results that would "
-                "not fit in memory, are always done this way."
-            ),
+        self.lazy = checkbox(
+            "Lazy result",
+            "Compute only what is looked at. Lazy layers, and results that would "
+            "not fit in memory, are always done this way.",
         )
         self.form.main.extend(self.scope.lines)
         self.form.more.append(self.lazy)
         self.more = Collapsible("More options", self.form.more)
-        self.body.extend(
-            [self.form.main, self.form.nan_note, *self.companions.values()]
-        )
+        companions = self.companions.values()
+        self.body.extend([self.form.main, self.form.nan_note, *companions])
         for name, switch in self.label_switches.items():
             legend = LEGENDS[self.declared.as_labels[name].style]()
             self.body.extend([switch, legend])
@@ -53,11 +49,7 @@ class FilterDock(PreviewDock):
         self.body.extend([self.plots, self.more])
 
         self._followed: Any = None
-        self._switches = [
-            *self.label_switches.values(),
-            self.lazy,
-            *self.companions.values(),
-        ]
+        self._switches = [*self.label_switches.values(), self.lazy, *companions]
         if last := self.last_settings():
             self._restore(*last)
         self.form.edited.connect(self._on_option)
@@ -85,12 +77,7 @@ class FilterDock(PreviewDock):
         super().refresh()
         sources = [target.source for target in self.targets()]
         first = sources[0] if sources else None
-        names = ", ".join(layer.name for layer in sources)
-        self.source_line.show_text(
-            f"Image{'s' * (len(sources) > 1)}: {names}"
-            if sources
-            else why_waiting(self.selected())
-        )
+        self.source_line.show_text(self.heading_for(sources))
         self.scope.follow(first)
         self.form.measure(self.scope.length_units)
         self.form.offer_layers(list(filter(is_source, self.viewer.layers)))
@@ -149,7 +136,7 @@ class FilterDock(PreviewDock):
             if targets:
                 self.prepare(job)
         except USER_ERRORS as error:
-            self.status.show_text(error_text(error), is_problem=True)
+            self.show_problem(error)
         else:
             if not (self.preview_switch.value and targets):
                 self.status.show_text()

@@ -49,33 +49,26 @@ class FolderRun:
         )
         self.run_button = button("Run on folder", "Filter every image.", self.run)
         settings = self.input_folder, self.output_folder, self.suffix, self.existing
-        self.box = Collapsible(
-            "Folder of images", column(*map(labelled, settings), self.run_button)
-        )
+        content = column(*map(labelled, settings), self.run_button)
+        self.box = Collapsible("Folder of images", content)
 
     def run(self) -> None:
         with self._dock.reporting():
-            texts = [
-                field.line_edit.value.strip()
-                for field in (self.input_folder, self.output_folder)
-            ]
+            fields = self.input_folder, self.output_folder
+            texts = [field.line_edit.value.strip() for field in fields]
             if not all(texts):
                 raise ValueError(
                     "choose a folder of images and a folder for the results"
                 )
             source, target = (Path(text).expanduser() for text in texts)
-            steps, suffix, existing = (
-                self._recipe().steps,
-                self.suffix.value,
-                self.existing.value,
-            )
+            steps = self._recipe().steps
+            suffix, existing = self.suffix.value, self.existing.value
 
             def work() -> list[Outcome]:
                 if not source.is_dir():
                     raise ValueError(f"there is no folder {source}")
-                batch = Batch(
-                    steps, into_folder(find_images([source]), target, suffix), existing
-                )
+                conversions = into_folder(find_images([source]), target, suffix)
+                batch = Batch(steps, conversions, existing)
                 target.mkdir(parents=True, exist_ok=True)
                 return batch.run()
 

@@ -61,7 +61,7 @@ class Keys(QObject):  # type: ignore[misc]
         return bool(key) or event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 
 
-def _handler(key: str) -> Callable[[Any], None]:
+def _handler(key: str) -> Callable[[ViewerModel], None]:
     def spatial_filters_key(viewer: ViewerModel) -> None:
         if keys := _stacks[id(viewer)][-1]():
             keys._actions[key]()

@@ -52,11 +52,8 @@ class Lifetime(QObject):  # type: ignore[misc]
         elif kind == QEvent.Type.Close:
             dock.detach()
         elif kind == QEvent.Type.Hide and not event.spontaneous():
-            (
-                dock.remove_temporary_layers
-                if _outermost(widget).isVisible()
-                else dock.detach
-            )()
+            is_window_open = _outermost(widget).isVisible()
+            (dock.remove_temporary_layers if is_window_open else dock.detach)()
         return False
 
     def _settle_in(self, widget: Any) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import QTimer
@@ -17,13 +16,13 @@ from ..._layers.kinds import is_source, temporary_layers
 from ..._layers.layer_data import LayerData
 from ..._layers.provenance import origin_of
 from ..._layers.viewing import Target, add_results, claim_view, reveal_source, select
-from ..parts import TextLabel, as_tooltip, button, commit_typing, row, set_enabled
+from ..parts import TextLabel, button, checkbox, commit_typing, row, set_enabled
 from ..plots import StatisticPlots
 from ..preview import Preview
 from ..sampler import Sampler
 from ..worker import Worker
 from . import keys
-from .base import Dock, error_text, inform
+from .base import Dock, inform
 
 Results = list[list[LayerData]]
 
@@ -38,44 +37,29 @@ class PreviewDock(Dock):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.source_line, self.plots = TextLabel(), StatisticPlots()
-        self.preview_switch = CheckBox(
-            text="Preview",
-            tooltip=as_tooltip(
-                "Show the result in place of the image as you adjust it. Esc ends it."
-            ),
+        tip = "Show the result in place of the image as you adjust it. Esc ends it."
+        self.preview_switch = checkbox("Preview", tip)
+        self.before_switch = checkbox(
+            "Before",
+            "Flip between the image before and after filtering, in a preview or "
+            f"after Apply ({keys.CONTROL_NAME}B).",
         )
-        self.before_switch = CheckBox(
-            text="Before",
-            tooltip=as_tooltip(
-                "Flip between the image before and after filtering, in a preview or "
-                f"after Apply ({keys.CONTROL_NAME}B)."
-            ),
-        )
-        self.apply_button = button(
-            "Apply",
-            f"Add the result as a new layer ({keys.CONTROL_NAME}Enter).",
-            self.apply,
-        )
+        tip = f"Add the result as a new layer ({keys.CONTROL_NAME}Enter)."
+        self.apply_button = button("Apply", tip, self.apply)
         self.switches = row(self.preview_switch, self.before_switch)
         self.actions.extend([self.switches, self.apply_button])
         self.body.append(self.source_line)
 
         self.preview = Preview(
-            self.viewer,
-            self._on_previewed,
-            lambda error: self.status.show_text(error_text(error), is_problem=True),
-            self._on_polled,
+            self.viewer, self._on_previewed, self.show_problem, self._on_polled
         )
         self.sampler = Sampler(self.viewer, self._on_sampled)
-        self._keys = keys.Keys(
-            self.viewer,
-            self.native,
-            {
-                keys.APPLY: self.apply,
-                keys.STOP: self.end_preview,
-                keys.FLIP: self._flip,
-            },
-        )
+        actions = {
+            keys.APPLY: self.apply,
+            keys.STOP: self.end_preview,
+            keys.FLIP: self._flip,
+        }
+        self._keys = keys.Keys(self.viewer, self.native, actions)
         self._review_timer = QTimer(self.native)
         self._review_timer.setSingleShot(True)
         self._review_timer.timeout.connect(self.review)
@@ -117,25 +101,28 @@ class PreviewDock(Dock):
     def selected(self) -> list[Layer]:
         """The selected layers. Selecting the region or a preview keeps the last."""
         layers, region = self.viewer.layers, self.region()
-        chosen = [
-            layer
-            for layer in layers
-            if layer in layers.selection
-            and layer not in temporary_layers
-            and layer is not region
-        ]
+        picked = (each for each in layers if each in layers.selection)
+        chosen = [e for e in picked if e not in temporary_layers and e is not region]
         if layers.selection and not chosen:
             return [layer for layer in self._selected if layer in layers]
         if any(is_source(layer) or origin_of(layer) for layer in chosen):
             self._selected = chosen
         return chosen
 
+    def heading_for(self, sources: Sequence[Layer]) -> str:
+        """The names of the images to filter, or why there are none."""
+        if sources:
+            names = ", ".join(layer.name for layer in sources)
+            return f"Image{'s' * (len(sources) > 1)}: {names}"
+        if not (selected := self.selected()):
+            return "Select an image layer to filter."
+        kind = type(selected[0]).__name__
+        reason = ": filtering would mix up its label numbers" * (kind == "Labels")
+        return f"{selected[0].name} is a {kind} layer{reason}. Select an image layer."
+
     def refresh(self) -> None:
-        if any(
-            each not in self.viewer.layers
-            for target in self._running_on
-            for each in target
-        ):
+        in_use = (layer for target in self._running_on for layer in target)
+        if any(layer not in self.viewer.layers for layer in in_use):
             self._running_on = []
             self.cancel()
         self._selected = [each for each in self._selected if each in self.viewer.layers]
@@ -203,9 +190,8 @@ class PreviewDock(Dock):
         self._refresh_before()
 
     def _flip(self) -> None:
-        self.before_switch.value = (
-            self.before_switch.enabled and not self.before_switch.value
-        )
+        switch = self.before_switch
+        switch.value = switch.enabled and not switch.value
 
     def _on_before_switch(self, is_on: bool) -> None:
         before, self._before = self._before, None
@@ -220,9 +206,8 @@ class PreviewDock(Dock):
         if self._before is not None and self._before.layers != self.selected():
             self.before_switch.value = False
         is_on = self.preview_switch.value or self.before_switch.value
-        set_enabled(
-            self.before_switch, bool(is_on or flips(self.viewer, self.selected()))
-        )
+        can_flip = bool(is_on or flips(self.viewer, self.selected()))
+        set_enabled(self.before_switch, can_flip)
 
     def _on_polled(self) -> None:
         if not all(each.is_intact for each in self.preview.stand_ins.values()):
@@ -264,14 +249,12 @@ class PreviewDock(Dock):
         self.run(self.jobs, self._add)
 
     def jobs(self) -> dict[Target, Job]:
-        return {
-            each: self.job(each.source, is_preview=False) for each in self.targets()
-        }
+        return {t: self.job(t.source, is_preview=False) for t in self.targets()}
 
     def run(
         self,
         make_jobs: Callable[[], dict[Target, Job]],
-        deliver: Callable[[Sequence[Target], Results], list[Any]],
+        deliver: Callable[[Sequence[Target], Results], list[Layer]],
     ) -> None:
         """`deliver` puts the results in the viewer, and returns those to select."""
         commit_typing(self.native)
@@ -300,17 +283,8 @@ class PreviewDock(Dock):
             title, *_ = (job.first_plan().label for job in jobs.values())
             self.end_preview()
             self._running_on = list(jobs)
-            self.start(
-                title, partial(map_with_progress, Job.run, [*jobs.values()]), done
-            )
+            work = partial(map_with_progress, Job.run, [*jobs.values()])
+            self.start(title, work, done)
 
     def _add(self, targets: Sequence[Target], results: Results) -> list[Layer]:
         return [layers[0] for layers in add_results(self.viewer, targets, results)]
-
-
-def why_waiting(selected: Sequence[Layer]) -> str:
-    if not selected:
-        return "Select an image layer to filter."
-    kind = type(selected[0]).__name__
-    reason = ": filtering would mix up its label numbers" * (kind == "Labels")
-    return f"{selected[0].name} is a {kind} layer{reason}. Select an image layer."

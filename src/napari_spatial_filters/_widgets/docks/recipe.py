@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtWidgets import QApplication, QFileDialog
@@ -25,10 +24,10 @@ from ..._layers.snapshot import Snapshot, sources_of
 from ..._layers.viewing import Target, update_result
 from ..._recipes.recipe import METADATA_KEY, Recipe, check_replayable
 from ..controls.step_editor import Entry, StepEditor
-from ..parts import as_tooltip, button, column, row, set_enabled
-from .base import USER_ERRORS, error_text
+from ..parts import button, checkbox, column, row, set_enabled
+from .base import USER_ERRORS
 from .folder_run import FolderRun
-from .previewing import PreviewDock, Results, why_waiting
+from .previewing import PreviewDock, Results
 
 _RECIPES = "Recipes (*.json);;All files (*)"
 _RECIPES_AND_IMAGES = "Recipes and results (*.json *.tif *.tiff);;All files (*)"
@@ -52,20 +51,12 @@ class RecipeDock(PreviewDock):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.editor = StepEditor(self.viewer)
-        self.restart_button = button(
-            "New recipe on this layer",
-            "Clear the steps, and filter this result itself.",
-            self.restart,
-        )
-        self.up_to_switch = CheckBox(
-            text="Up to step",
-            tooltip=as_tooltip("Preview only the steps up to the selected one."),
-        )
-        self.update_button = button(
-            "Update",
-            "Redo the selected result from its source with these steps, in place.",
-            self.update_results,
-        )
+        tip = "Clear the steps, and filter this result itself."
+        self.restart_button = button("New recipe on this layer", tip, self.restart)
+        tip = "Preview only the steps up to the selected one."
+        self.up_to_switch = checkbox("Up to step", tip)
+        tip = "Redo the selected result from its source with these steps, in place."
+        self.update_button = button("Update", tip, self.update_results)
         self.folder = FolderRun(self, lambda: self.recipe)
         files = row(
             button("Load…", "Read a recipe file, or a saved result's.", self._ask_load),
@@ -74,9 +65,8 @@ class RecipeDock(PreviewDock):
                 "Copy script", "Copy the steps as a Python script.", self.copy_script
             ),
         )
-        self.body.extend(
-            [self.editor, self.plots, files, self.restart_button, self.folder.box]
-        )
+        parts = self.editor, self.plots, files, self.restart_button, self.folder.box
+        self.body.extend(parts)
         self.switches.insert(1, self.up_to_switch)
         self.actions.clear()
         buttons = row(self.apply_button, self.update_button)
@@ -113,7 +103,7 @@ class RecipeDock(PreviewDock):
 
     def targets(self) -> list[Target]:
         """A result stands for its source, so that nothing is filtered twice."""
-        results, targets = self._results(), dict[Any, Target]()
+        results, targets = self._results(), dict[Layer, Target]()
         for layer in self.selected():
             source = root_of(self.viewer, layer) if layer in results else layer
             if source is None:
@@ -134,9 +124,8 @@ class RecipeDock(PreviewDock):
         if selected and (key := shown and shown.unique_id) != self._shown:
             self._shown = key
             self._show_steps_of(shown)
-        self.source_line.show_text(
-            self._heading(results, targets), is_problem=bool(results and not targets)
-        )
+        heading = self._heading(results, targets)
+        self.source_line.show_text(heading, is_problem=bool(results and not targets))
         self.sampler.follow([target.source for target in targets])
         followed = [[*map(id, target)] for target in targets], self.viewer.dims.order
         if followed != self._followed:
@@ -154,9 +143,7 @@ class RecipeDock(PreviewDock):
 
     def _heading(self, results: list[Layer], targets: list[Target]) -> str:
         if results and not targets:
-            orphan = next(
-                each for each in results if root_of(self.viewer, each) is None
-            )
+            orphan = next(r for r in results if root_of(self.viewer, r) is None)
             cause = (
                 f"The data of {orphan.name} have been replaced"
                 if is_edited(orphan)
@@ -166,14 +153,11 @@ class RecipeDock(PreviewDock):
                 f"{cause}, so it cannot be redone. "
                 "Select another image to run its steps there."
             )
-        if not targets:
-            return why_waiting(self.selected())
-        names = ", ".join(target.source.name for target in targets)
         if not results:
-            return f"Image{'s' * (len(targets) > 1)}: {names}"
-        text = (
-            f"The steps from {names} to the selected result{'s' * (len(results) > 1)}"
-        )
+            return self.heading_for([target.source for target in targets])
+        names = ", ".join(target.source.name for target in targets)
+        plural = "s" * (len(results) > 1)
+        text = f"The steps from {names} to the selected result{plural}"
         first, *others = (_entries_of(place) for s, place in targets if s is not place)
         if any(entries != first for entries in others):
             text += f". Theirs differ; all would get those of {results[0].name}"
@@ -186,7 +170,7 @@ class RecipeDock(PreviewDock):
             entries = _entries_of(result) if result is not None else self._draft
         except ValueError as error:
             self.editor.load([])
-            self.status.show_text(error_text(error), is_problem=True)
+            self.show_problem(error)
         else:
             if entries:
                 self.editor.load(entries, len(entries) - 1)
@@ -232,7 +216,7 @@ class RecipeDock(PreviewDock):
                     job.source.layout.fit(step.checked())
                 self.prepare(job)
         except USER_ERRORS as error:
-            self.status.show_text(error_text(error), is_problem=True)
+            self.show_problem(error)
         else:
             self.status.show_text()
 
@@ -279,17 +263,13 @@ class RecipeDock(PreviewDock):
             self.status.show_text(f"Saved {path}")
 
     def _ask_load(self) -> None:
-        title = "Load a recipe"
-        if path := QFileDialog.getOpenFileName(
-            self.native, title, "", _RECIPES_AND_IMAGES
-        )[0]:
+        title, kinds = "Load a recipe", _RECIPES_AND_IMAGES
+        if path := QFileDialog.getOpenFileName(self.native, title, "", kinds)[0]:
             self.load(path)
 
     def _ask_save(self) -> None:
-        title = "Save the recipe"
-        if path := QFileDialog.getSaveFileName(
-            self.native, title, "recipe.json", _RECIPES
-        )[0]:
+        title, name = "Save the recipe", "recipe.json"
+        if path := QFileDialog.getSaveFileName(self.native, title, name, _RECIPES)[0]:
             self.save(path)
 
     def copy_script(self) -> None:

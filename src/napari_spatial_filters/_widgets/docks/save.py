@@ -24,11 +24,8 @@ class SaveDock(Dock):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.source_line = TextLabel()
-        self.suffix = Choice(
-            _FORMATS,
-            "Fiji opens ImageJ TIFF directly. The OME formats also hold a pyramid.",
-            label="Format",
-        )
+        tip = "Fiji opens ImageJ TIFF directly. The OME formats also hold a pyramid."
+        self.suffix = Choice(_FORMATS, tip, label="Format")
         self.save_button = button("Save…", "Choose a new name.", self._ask)
         about = TextLabel(
             "Saves the selected layers as the channels of one image, with their scale, "
@@ -39,28 +36,20 @@ class SaveDock(Dock):
         self.attach()
 
     def _layers(self) -> list[Layer]:
-        layers = self.viewer.layers
-        return [
-            each for each in layers if each in layers.selection and has_pixels(each)
-        ]
+        selected = self.viewer.layers.selection
+        return [e for e in self.viewer.layers if e in selected and has_pixels(e)]
 
     def refresh(self) -> None:
         names = [layer.name for layer in self._layers()]
         title = "Channels" if len(names) > 1 else "Layer"
-        self.source_line.show_text(
-            f"{title}: {', '.join(names)}"
-            if names
-            else "Select image or labels layers."
-        )
+        text = f"{title}: {', '.join(names)}"
+        self.source_line.show_text(text if names else "Select image or labels layers.")
         self.save_button.enabled = bool(names) and not self.is_running
 
     def _ask(self) -> None:
-        suffix = self.suffix.value
+        suffix, options = self.suffix.value, QFileDialog.Option.DontConfirmOverwrite
         name, _ = QFileDialog.getSaveFileName(
-            self.native,
-            "Save",
-            f"result{suffix}",
-            options=QFileDialog.Option.DontConfirmOverwrite,
+            self.native, "Save", f"result{suffix}", options=options
         )
         if name:
             self.save(name, suffix)

@@ -7,24 +7,22 @@ from ..._filters.edges import ARROWS, COLOURS
 from ..parts import Box, as_tooltip, column
 
 _COMPASS = [[5, 6, 7], [4, 0, 8], [3, 2, 1]]
+_TOOLTIP = (
+    "Each arrow points from dark to bright, with rows growing downward. "
+    "A label's number times 45° is its angle."
+)
 
 
 def legend() -> Box:
     compass = QWidget()
-    compass.setToolTip(
-        as_tooltip(
-            "Each arrow points from dark to bright, with rows growing downward. "
-            "A label's number times 45° is its angle."
-        )
-    )
+    compass.setToolTip(as_tooltip(_TOOLTIP))
     grid = QGridLayout(compass)
     grid.setSpacing(2)
     grid.setContentsMargins(0, 0, 0, 0)
     for line, labels in enumerate(_COMPASS):
         for place, label in enumerate(labels):
-            cell = QLabel(
-                f"{ARROWS[label]} {label % 8 * 45}°" if label else "dark to bright"
-            )
+            text = f"{ARROWS[label]} {label % 8 * 45}°" if label else "dark to bright"
+            cell = QLabel(text)
             cell.setAlignment(Qt.AlignmentFlag.AlignCenter)
             cell.setMinimumHeight(26)
             if label:

@@ -18,14 +18,12 @@ class NoisePlot(Label):
     """Hidden unless it has a curve to show."""
 
     def __init__(self) -> None:
-        super().__init__(
-            tooltip=as_tooltip(
-                "The standard deviation of the noise at each brightness, one line per "
-                "channel. Shot noise rises, read noise is level, and clipping makes "
-                "it fall at the ends."
-            ),
-            visible=False,
+        tip = (
+            "The standard deviation of the noise at each brightness, one line per "
+            "channel. Shot noise rises, read noise is level, and clipping makes "
+            "it fall at the ends."
         )
+        super().__init__(tooltip=as_tooltip(tip), visible=False)
 
     def show_statistic(self, model: NoiseModel | None) -> None:
         channels = model.channels if model else ()
@@ -52,15 +50,13 @@ def _text(value: float) -> str:
 def _draw(painter: QPainter, channels: Sequence[ChannelNoise]) -> None:
     levels = [level for channel in channels for level in channel.brightness]
     low, high, top = min(levels), max(levels), max(each.unit for each in channels)
-    margin = 6 + max(
-        map(painter.fontMetrics().horizontalAdvance, (_text(top), "noise"))
-    )
+    width_of = painter.fontMetrics().horizontalAdvance
+    margin = 6 + max(width_of(_text(top)), width_of("noise"))
     box = QRectF(margin, 6, _WIDTH - margin - 2, _HEIGHT - 22)
 
     painter.setPen(QColor(_INK))
-    painter.drawPolyline(
-        QPolygonF([box.topLeft(), box.bottomLeft(), box.bottomRight()])
-    )
+    corners = [box.topLeft(), box.bottomLeft(), box.bottomRight()]
+    painter.drawPolyline(QPolygonF(corners))
     align = Qt.AlignmentFlag
     beside = QRectF(0, 0, margin - 4, box.bottom() + 4)
     below = QRectF(margin, box.bottom() + 2, box.width(), 14)

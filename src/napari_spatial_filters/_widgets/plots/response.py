@@ -38,19 +38,17 @@ def draw_responses(profiles: Sequence[tuple[str, Array]], ratio: float) -> Array
 
 class ResponsePlot(Label):
     def __init__(self) -> None:
-        super().__init__(
-            tooltip=as_tooltip(
-                "How much of a wave each filter lets through. The mean's side lobes "
-                "let fine detail pass; the Gaussian falls smoothly."
-            )
+        tip = (
+            "How much of a wave each filter lets through. The mean's side lobes "
+            "let fine detail pass; the Gaussian falls smoothly."
         )
+        super().__init__(tooltip=as_tooltip(tip))
 
     def show_pixels(self, pixels: Array | None) -> None:
         self.visible = pixels is not None
         if pixels is not None:
             height, width, _ = pixels.shape
-            image = QImage(
-                pixels.data, width, height, QImage.Format.Format_RGBA8888
-            ).copy()
+            rgba = QImage.Format.Format_RGBA8888
+            image = QImage(pixels.data, width, height, rgba).copy()
             image.setDevicePixelRatio(width / _WIDTH)
             self.native.setPixmap(QPixmap.fromImage(image))

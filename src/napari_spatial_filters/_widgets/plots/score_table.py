@@ -14,9 +14,8 @@ _ROW_HEIGHT = 21
 class ScoreTable(QTableWidget):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__(0, 3)
-        self.setToolTip(
-            as_tooltip("For PSNR and SSIM, higher is closer to the clean image.")
-        )
+        tip = "For PSNR and SSIM, higher is closer to the clean image."
+        self.setToolTip(as_tooltip(tip))
         self.setHorizontalHeaderLabels(["ms", "PSNR", "SSIM"])
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
