@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import PIL.Image
 import pytest
 import readers
 import tifffile
@@ -10,6 +11,8 @@ import zarr
 from file_checks import files, median
 from numpy.testing import assert_array_equal
 from readers import run
+
+import napari_spatial_filters as sf
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
@@ -70,3 +73,38 @@ def test_every_series_is_filtered(planes, ome, capsys):
     assert names == (["<0>", "<1>", "<2>"] if ome else [None] * 3)
     run("median in.tif -o out.png")
     assert "only the first of its 3 images" in capsys.readouterr().err
+
+
+def test_wildcards_that_the_shell_left(planes, capsys):
+    for name in "a[1].tif", "b[1].tif", "b1.tif", "c.npy":
+        tifffile.imwrite(f"in/{name}", planes[0])
+    run(f"median {Path('in/*.tif')} -o all.v2x")
+    assert files("all.v2x") == ["a[1].tif", "b1.tif", "b[1].tif"]
+    run(f"median {Path('in/?[1].tif')} -o some")
+    assert files("some") == ["a[1].tif", "b[1].tif"]
+    run("median in/*.png -o none", 1)
+    assert "*.png: there is no such file" in capsys.readouterr().err
+
+
+def test_results_that_their_format_cannot_hold_are_tiff(planes, capsys):
+    masks = planes > 2000
+    PIL.Image.fromarray(masks[0]).save("in/a.png")
+    PIL.Image.fromarray(masks[1]).save("in/b.png")
+    tifffile.imwrite("in/B.tif", masks[2])
+    PIL.Image.fromarray(planes[0]).save("in/c.png")
+    run("gaussian in -o out")
+    assert files("out") == ["B.tif", "a.tif", "b.png.tif", "c.png"]
+    assert "a.png and 1 more: its format cannot hold" in capsys.readouterr().err
+    for name, mask in zip(["a.tif", "b.png.tif", "B.tif"], masks, strict=True):
+        assert_array_equal(tifffile.imread(f"out/{name}"), sf.gaussian(mask))
+
+    for flag, code, tally in [
+        ("--skip-existing", 0, "0 done, 4 skipped"),
+        ("", 1, "4 failed"),
+        ("--overwrite", 0, "4 done"),
+    ]:
+        run(f"gaussian in -o out {flag}", code)
+        assert tally in capsys.readouterr().err
+    run("gaussian in/a.png -o asked --format png", 1)
+    run("sobel in/c.png -o edges")
+    assert files("edges") == ["c.tif", "c_direction.tif"]

@@ -109,6 +109,15 @@ class ChunkFiles:
             (file := self._file(index)).parent.mkdir(parents=True, exist_ok=True)
             file.write_bytes(data)
 
+    def check_complete(self) -> None:
+        """For an array that was written whole. zarr reads a missing chunk as zeros."""
+        for index, _ in chunks_in(full_slices(self.array.shape), self.array.chunks):
+            if not self._file(index).is_file():
+                raise FileNotFoundError(
+                    f"a part of the result is missing from {self.folder}; "
+                    "did something delete it?"
+                )
+
 
 def read_zarr(array: Any, region: Region) -> Array:
     if (files := ChunkFiles.of(array)) is None:

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from .._base.progress import watch
 from .._files import formats
-from .._files.inputs import Input, as_one, find_images
+from .._files.inputs import Input, as_one, expanded, find_images
 from .._filters.declaration import FILTERS
 from .._recipes.batch.running import (
     Batch,
@@ -37,7 +37,7 @@ examples:
   spatial-filters run recipe.json images/ -o filtered/ --recursive
 
 formats: TIFF (ImageJ and OME too), PNG, JPEG, BMP, GIF, .npy, zarr and OME-Zarr
-(plates too); LSM, STK, SVS and zipped zarr are only read
+(plates too); CZI, ND2, LIF, LSM, STK, SVS and zipped zarr are only read
 
 exit codes: 0 all done, 1 a file failed, 2 refused before any work, 130 interrupted
 """
@@ -82,7 +82,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_file_arguments(command: argparse.ArgumentParser, output_help: str) -> None:
     add = command.add_argument
-    text = "an image, or a folder of them"
+    text = "an image, a folder of them, or a pattern such as *.tif"
     add("inputs", nargs="+", type=Path, metavar="INPUT", help=text)
     add("-o", "--output", required=True, help=output_help)
     text = "take the folders in a folder too, and mirror them in the output"
@@ -118,6 +118,7 @@ def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
         declared = FILTERS[arguments.command.replace("-", "_")]
         steps = (Step.of(declared.name, options_from(arguments, declared)).checked(),)
 
+    arguments.inputs = expanded(arguments.inputs)
     output, recursive = Path(arguments.output), arguments.recursive
     sources = find_images(arguments.inputs, recursive=recursive, output=output)
     if _names_a_file(arguments):

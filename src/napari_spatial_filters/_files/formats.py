@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -88,6 +89,18 @@ def holds_many(path: Path) -> bool:
     return is_zarr(path) or is_tiff(path)
 
 
+def holds_few_types(path: Path) -> bool:
+    return WRITTEN.get(_suffix(path)) == _PILLOW
+
+
+def can_hold(path: Path, images: Sequence[Image]) -> bool:
+    """For a format that `holds_few_types`."""
+    try:
+        return bool(_module(_PILLOW).conform(images, _suffix(path)))
+    except ValueError:
+        return False
+
+
 def _module(name: str) -> Any:
     return import_module(f"{__package__}.{name}")
 
@@ -166,6 +179,7 @@ def write(
     *,
     suffix: str | None = None,
     for_imagej: bool = False,
+    overwrite: bool = True,
 ) -> list[str]:
     """Write outputs of one format, and return what the user should be told.
 
@@ -182,8 +196,9 @@ def write(
     client = client if has_lazy else None
 
     with ExitStack() as stack:
+        stage = partial(staged, overwrite=overwrite)
         drafts = [
-            {path.name: stack.enter_context(staged(path)) for path in output.paths}
+            {path.name: stack.enter_context(stage(path)) for path in output.paths}
             for output in outputs
         ]
         if name == _ZARR:
@@ -193,7 +208,7 @@ def write(
             if has_lazy:
                 folder = stack.enter_context(scratch(outputs[0].paths[0]))
                 with subtask(0, 4, 3):
-                    fitted = _computed(fitted, folder, client)
+                    fitted = stack.enter_context(_computed(fitted, folder, client))
             for at, (images, each) in enumerate(zip(fitted, drafts, strict=True)):
                 with (
                     subtask(3 * has_lazy, 4, 4 - 3 * has_lazy),
@@ -209,9 +224,10 @@ def _by_planes(image: Image) -> Shape:
     return replace(image, axes=axes).preferred_chunks()
 
 
+@contextmanager
 def _computed(
     outputs: list[list[Image]], folder: Path, client: Any
-) -> list[list[Image]]:
+) -> Iterator[list[list[Image]]]:
     """With lazy images stored as zarr in `folder`.
 
     A file is written in order and by one process, while chunks are best computed in
@@ -229,4 +245,6 @@ def _computed(
 
     result = [[stored(image) for image in images] for images in outputs]
     store(pairs, client)
-    return result
+    yield result
+    for _, target in pairs:
+        target.check_complete()

@@ -1,5 +1,6 @@
 """Finds the images among files and folders, each once."""
 
+import glob
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,6 +24,19 @@ class Input:
     @property
     def path(self) -> Path:
         return self.files[0]
+
+
+def expanded(paths: Iterable[Path]) -> list[Path]:
+    """With * and ? matched, which cmd and PowerShell leave to the program."""
+
+    def matches(path: Path) -> list[Path]:
+        if path.exists() or not {*"*?"} & {*str(path)}:
+            return [path]
+        # On Windows a bracket is only a part of a name.
+        found = glob.glob(str(path).replace("[", "[[]"))  # noqa: PTH207
+        return sorted(map(Path, found)) or [path]
+
+    return [match for path in paths for match in matches(path)]
 
 
 def find_images(

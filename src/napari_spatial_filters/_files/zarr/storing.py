@@ -18,7 +18,7 @@ from ..._base.regions import full_slices, shifted
 from ..._base.sources import as_source, checked
 from ..._base.types import Array, Shape
 from ..._base.zarr_chunks import ChunkFiles
-from ..atomic import StrPath, staged
+from ..atomic import StrPath, check_access, staged
 from .arrays import create
 from .nodes import has_zarr_metadata
 
@@ -28,6 +28,7 @@ def check_replaceable(path: Path, *, as_folder: bool) -> None:
     is_full_folder = path.is_dir() and any(path.iterdir())
     if is_full_folder and not (as_folder and has_zarr_metadata(path)):
         raise FileExistsError(f"{path} is a folder with other files in it")
+    check_access(path)
 
 
 def write_zarr(array: Any, path: StrPath, *, overwrite: bool = False) -> None:
@@ -49,9 +50,11 @@ def write_zarr(array: Any, path: StrPath, *, overwrite: bool = False) -> None:
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists; pass overwrite=True to replace it")
     check_replaceable(path, as_folder=True)
-    with staged(path) as draft:
+    with staged(path, overwrite=overwrite) as draft:
         chunked = in_regular_chunks(array)
-        store([(chunked, create(draft, chunked))], current_client())
+        target = create(draft, chunked)
+        store([(chunked, target)], current_client())
+        target.check_complete()
 
 
 def current_client() -> Any:

@@ -113,6 +113,8 @@ def write_together(
             store(coarse, client)
     for (image, path), array in zip(placed, written, strict=True):
         _write_metadata(image, path, array)
+    for _, target in finest + coarse:
+        target.check_complete()
 
 
 def _create(

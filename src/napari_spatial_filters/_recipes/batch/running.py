@@ -34,6 +34,8 @@ class Conversion(NamedTuple):
     source: Input
     # One, or one for each file of an OME-TIFF set that keeps its layout.
     targets: Sequence[Path]
+    # A TIFF to write in place of a target whose format cannot hold the result.
+    fallback: Path | None = None
 
 
 class Outcome(NamedTuple):
@@ -82,6 +84,7 @@ def into_folder(
         return folder / source.folder / formats.result_name(path, suffix)
 
     counts = Counter(target(source, source.path) for source in sources)
+    stems = Counter(_stem_key(path) for path in counts.elements())
     conversions = []
     for source in sources:
         first = target(source, source.path)
@@ -89,8 +92,16 @@ def into_folder(
         if counts[first] > 1 and (name := _name_in_store(source.path)):
             targets = [first.with_name(name + formats.split_name(first)[1])]
         count = 0 if source.left_out else len(targets) if formats.is_tiff(first) else 1
-        conversions.append(Conversion(source, targets[:count]))
+        fallback = None
+        if count and not suffix and formats.holds_few_types(first):
+            stem = first.name if stems[_stem_key(first)] > 1 else first.stem
+            fallback = first.with_name(f"{stem}.tif")
+        conversions.append(Conversion(source, targets[:count], fallback))
     return conversions
+
+
+def _stem_key(path: Path) -> str:
+    return str(path.with_suffix("")).casefold()
 
 
 def _name_in_store(path: Path) -> str:
@@ -118,13 +129,13 @@ class Batch:
         if not self.steps:
             raise ValueError("the recipe has no steps")
         check_replayable(self.steps)
-        sets = {source.set_files for source, targets in self.conversions if targets}
+        sets = {source.set_files for source, targets, _ in self.conversions if targets}
         sources = [path for files in sets for path in files]
         inputs = {_identity(source): source for source in sources}
         holders = {_identity(up): s for s in sources for up in s.resolve().parents}
         claimed: dict[str, Path] = {}
-        for source, targets in self.conversions:
-            for path in _flat(self._paths(targets)):
+        for source, targets, fallback in self.conversions:
+            for path in _flat(self._paths([*targets, *filter(None, [fallback])])):
                 around = map(_identity, [path, *path.resolve().parents])
                 hits = [*map(inputs.get, around), holders.get(_identity(path))]
                 if harmed := next(filter(None, hits), None):
@@ -147,13 +158,14 @@ class Batch:
             outcomes.append(outcome)
             on_outcome(outcome)
 
-        for index, (source, targets) in enumerate(self.conversions):
+        for index, (source, targets, fallback) in enumerate(self.conversions):
             on_start(source.path)
             with subtask(index, count), _telling_failure(source.path, tell):
                 if source.left_out:
                     tell(Outcome(source.path, left_out=source.left_out))
                 else:
-                    self._process(source, self._paths(targets), tell)
+                    spare = self._paths([fallback]) if fallback else {}
+                    self._process(source, self._paths(targets), spare, tell)
         return outcomes
 
     def _paths(self, targets: Sequence[Path]) -> Paths:
@@ -173,12 +185,13 @@ class Batch:
             if -place <= (last.axis_count or 2)
         }
 
-    def _process(self, source: Input, paths: Paths, tell: Tell) -> None:
+    def _process(
+        self, source: Input, paths: Paths, fallback: Paths, tell: Tell
+    ) -> None:
+        if self.existing == "skip" and any(map(Path.exists, _flat(fallback))):
+            paths, fallback = fallback, {}
         first = _flat(paths)[0]
-        for path in _flat(paths):
-            if self.existing == "refuse" and (path.exists() or path.is_symlink()):
-                remedy = "see --overwrite and --skip-existing"
-                raise FileExistsError(f"{path} exists; {remedy}")
+        self._refuse_existing(paths)
         if formats.is_zarr(first) and (group := formats.image_group(source.path)):
             self._process_group(source.path, group, paths, tell)
         elif paths := self._to_do(paths):
@@ -187,9 +200,15 @@ class Batch:
             images = formats.read(source.path, whole_set=source.whole_set)
             if not formats.holds_many(first):
                 images = [first_only(images, formats.split_name(first)[1])]
-            tell(self._filter(source.path, images, paths))
+            tell(self._filter(source.path, images, paths, fallback=fallback))
         else:
             tell(Outcome(source.path))
+
+    def _refuse_existing(self, paths: Paths) -> None:
+        for path in _flat(paths):
+            if self.existing == "refuse" and (path.exists() or path.is_symlink()):
+                remedy = "see --overwrite and --skip-existing"
+                raise FileExistsError(f"{path} exists; {remedy}")
 
     def _to_do(self, paths: Paths) -> Paths:
         if self.existing != "skip":
@@ -251,6 +270,7 @@ class Batch:
         images: Sequence[Image],
         paths: Paths,
         suffix: str | None = None,
+        fallback: Paths | None = None,
     ) -> Outcome:
         size = sum(views.nbytes(image.data) for image in images)
         is_streamed = self.client is not None or size > _MOST_LOADED_BYTES
@@ -259,17 +279,26 @@ class Batch:
         for index, image in enumerate(images):
             with subtask(0, 4, 1 if is_streamed else 3), subtask(index, len(images)):
                 results.append(run(image, self.steps, is_streamed=is_streamed))
-        outputs = [
-            formats.Destination([each[place] for each in results], files)
-            for place, files in paths.items()
+        made = {
+            place: [each[place] for each in results]
+            for place in paths
             if -place <= len(results[0])
-        ]
+        }
+        notes = []
+        if fallback and not all(
+            formats.can_hold(paths[at][0], made[at]) for at in made
+        ):
+            self._refuse_existing(paths := {at: fallback[at] for at in made})
+            notes.append("its format cannot hold the result, which is written as TIFF")
+        outputs = [formats.Destination(made[at], paths[at]) for at in made]
         if not outputs:
             return Outcome(source)
         for path in _flat(paths):
             path.parent.mkdir(parents=True, exist_ok=True)
         with subtask(*((1, 4, 3) if is_streamed else (3, 4))):
-            notes = formats.write(outputs, self.client, suffix=suffix)
+            notes += formats.write(
+                outputs, self.client, suffix=suffix, overwrite=self.existing != "refuse"
+            )
         written = [path for each in outputs for path in each.paths]
         return Outcome(source, written, notes=notes)
 
