@@ -46,8 +46,8 @@ def fetch(plan: Plan, region: Region) -> Mosaic:
     """Read all that `region` needs at once, since lazy sources are slow to ask."""
     inp, source = plan.input, plan.source
     span = _source_region(inp, expanded(region, plan.depth))
-    if inp.has_alpha and (axis := inp.channel_axis) is not None:
-        span = replace_slice(span, axis, slice(span[axis].start, inp.shape[axis]))
+    for axis in inp.joined_axes:
+        span = replace_slice(span, axis, slice(0, inp.shape[axis]))
     pieces = [(origin, read(source, origin)) for _, origin in _pieces(span, source)]
     return Mosaic(inp.shape, pieces)
 
@@ -111,7 +111,7 @@ def read_block(
     plan: Plan, source: Source, tile: Region, dtype: DType | None = None
 ) -> Block:
     """A tile with its halo, in `dtype` or else in the plan's type for blocks."""
-    inp, padded = plan.input, expanded(tile, plan.block_depth)
+    inp, padded = plan.input, plan.block_span(tile)
     if dtype is None:
         dtype = inp.padded_dtype if plan.block_dtype is None else plan.block_dtype
     data = _read_padded(inp, source, padded, dtype)
@@ -131,4 +131,4 @@ def read_block(
     if missing := [marks for marks in missing if marks.any()]:
         is_missing = np.broadcast_to(reduce(np.logical_or, missing), data.shape)
         data[is_missing], valid = 0, ~is_missing.reshape(planes)
-    return Block(data.reshape(planes), valid, tile)
+    return Block(data.reshape(planes), valid, tile, padded)

@@ -50,6 +50,8 @@ class FilterInput:
     requested_dtype: DType | None = None
     # The source's colour axis, if the filter reads its luminance. `shape` lacks it.
     luminance_axis: int | None = None
+    # A block holds all channels, whichever of them its tile has.
+    joins_colours: bool = False
 
     @classmethod
     def of(
@@ -113,6 +115,11 @@ class FilterInput:
     @property
     def channel_axes(self) -> Shape:
         return () if self.channel_axis is None else (self.channel_axis,)
+
+    @property
+    def joined_axes(self) -> Shape:
+        """The channel axis, if one channel's result needs another's samples."""
+        return self.channel_axes if self.has_alpha or self.joins_colours else ()
 
     def alpha_region(self, region: Region) -> Region:
         assert self.channel_axis is not None

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.cached import cached_property
 from .._base.checks import format_shape
-from .._base.regions import Region, full_slices, intersection, region_shape
+from .._base.regions import Region, expanded, full_slices, intersection, region_shape
 from .._base.sources import Source
 from .._base.types import Array, DType, Shape
 from .backend import Backend, get_backend
@@ -41,6 +41,8 @@ class Block(NamedTuple):
     valid: Array | None
     # The tile, without its halo, in the source's axes.
     region: Region
+    # What `data` covers, in the same axes.
+    span: Region = ()
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,9 @@ class Plan:
     outputs: tuple[Output, ...]
     # None for a filter that looks at one pixel at a time.
     halo: Halo | None = None
+    # The sides of cells that are fixed to the image, if a block is to hold every cell
+    # that the tile and its halo touch. Only the last cells reach beyond the image.
+    grid: Shape = ()
     # By default `input.padded_dtype`.
     block_dtype: DType | None = None
     # A function if it is slow to find out: widgets make plans just to check options.
@@ -120,7 +125,20 @@ class Plan:
     def block_depth(self) -> Shape:
         """The halo of a block, as one number per axis of the source."""
         halo = dict(zip(self.input.axes, self.halo or (), strict=False))
-        return tuple(max(halo.get(axis, (0,))) for axis in range(len(self.input.shape)))
+        cell = dict(zip(self.input.axes, self.grid, strict=False))
+        axes = range(len(self.input.shape))
+        return tuple(max(halo.get(at, (0,))) + cell.get(at, 1) - 1 for at in axes)
+
+    def block_span(self, tile: Region) -> Region:
+        """What the block of a tile covers."""
+        inp, span = self.input, list(expanded(tile, self.block_depth))
+        for axis, cell in zip(inp.axes, self.grid, strict=False):
+            start, stop = span[axis].start, span[axis].stop
+            stop = min(stop, inp.shape[axis] + cell - 1)
+            span[axis] = slice(max(start + -start % cell, 0), stop - stop % cell)
+        for axis in inp.channel_axes if inp.joins_colours else ():
+            span[axis] = slice(0, inp.shape[axis])
+        return tuple(span)
 
     @cached_property
     def depth(self) -> Shape:

@@ -43,7 +43,7 @@ class HaloExchange:
     def __init__(self, plan: Plan) -> None:
         source, inp, depth = plan.source, plan.input, plan.depth
         chunks = list(map(_wide_enough, source.chunks, depth))
-        for axis in inp.channel_axes if inp.has_alpha else ():
+        for axis in inp.joined_axes:
             chunks[axis] = (inp.shape[axis],)
         source = rechunked(source, tuple(chunks))
         self.edges = [list(itertools.accumulate(n, initial=0)) for n in source.chunks]
