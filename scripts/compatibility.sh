@@ -18,4 +18,4 @@ try() {
 }
 
 try pyside6-without-llvmlite "${NEWEST:-python3.13}" --editable ".[distributed]" "napari[pyside6]"
-try lowest "${OLDEST:-python3.11}" --resolution lowest-direct --editable ".[fast,distributed]" "PyQt6>=6.7"
+try lowest "${OLDEST:-python3.11}" --resolution lowest-direct --editable ".[fast,distributed,formats]" "PyQt6>=6.7"

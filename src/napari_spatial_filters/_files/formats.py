@@ -14,6 +14,7 @@ from .._base.progress import subtask
 from .._base.sources import is_lazy
 from .._base.types import Shape
 from .._base.zarr_chunks import ChunkFiles
+from . import microscopes
 from .atomic import scratch, staged
 from .image import Image
 from .zarr import reading as zarr_reading
@@ -43,6 +44,8 @@ _REPLACED = {
     ".ozx": ".ome.zarr",
 }
 _READ = {suffix: WRITTEN[new] for suffix, new in _REPLACED.items()} | WRITTEN
+_READ |= dict.fromkeys(microscopes.SUFFIXES, "microscopes")
+_REPLACED |= dict.fromkeys(microscopes.SUFFIXES, ".ome.tif")
 
 
 def split_name(path: Path) -> tuple[str, str]:

@@ -1,17 +1,12 @@
 """Reads any kind of TIFF. Values are decoded only when a region is asked for."""
 
-import uuid
-from dataclasses import dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import tifffile
 
-from ..._base import sources
-from ..._base.regions import Region
-from ..._base.types import Array
 from ..image import Image
+from ..rereading import rereadable
 from . import series, tags
 from .ome_set import LostMetadataError, OmeSet, is_companion, open_set
 from .pages import refusing_damage
@@ -26,14 +21,7 @@ def file_groups(path: Path) -> tuple[list[list[Path]], Path]:
 
 def read(path: Path, whole_set: bool = False) -> list[Image]:
     """The images that have planes in this file. `whole_set` adds those of its set."""
-    token = uuid.uuid4().hex
-    images = []
-    for index, image in enumerate(_read(path, whole_set)):
-        data = image.data
-        get = _Rereading(data, index, (path, whole_set, token))
-        view = sources.View(data.shape, data.dtype, get, sources.chunk_shape(data))
-        images.append(replace(image, data=view))
-    return images
+    return rereadable(_read, path, whole_set)
 
 
 def read_recipe(path: Path) -> Any:
@@ -66,27 +54,3 @@ def _from_set(found: OmeSet, whole_set: bool) -> list[Image]:
         else:
             images[0] = images[0].noting(f"left out, as it is missing: {group[0].name}")
     return images
-
-
-@dataclass(eq=False)
-class _Rereading:
-    """Reads regions. Pickles as a path, so that a worker opens the file for itself."""
-
-    data: Any
-    index: int
-    arguments: tuple[Path, bool, str]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (None, self.index, self.arguments)
-
-    def __call__(self, region: Region) -> Array:
-        data = self.data
-        if data is None:
-            data = _read_once(*self.arguments)[self.index].data
-        return sources.read(data, region)
-
-
-@lru_cache(2)
-def _read_once(path: Path, whole_set: bool, token: str) -> list[Image]:
-    """`token` keys the cache by run, because the file may change between runs."""
-    return _read(path, whole_set)

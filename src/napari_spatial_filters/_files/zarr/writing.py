@@ -14,6 +14,7 @@ from ..._base.progress import subtask
 from ..._base.sources import Source, read
 from ..._base.types import Shape
 from ..._base.zarr_chunks import ChunkFiles, plain_codecs
+from .. import microscopes
 from ..image import DEFAULT_COLOURS, WHITE, Extra, Feature, Image
 from ..ome_axes import samples_as_channels, with_ome_axes
 from .arrays import create
@@ -40,7 +41,8 @@ def conform(images: Sequence[Image], suffix: str) -> list[Image]:
     images = [_with_storage(image) for image in images]
     first = images[0]
     is_microscopy = (
-        first.format in (OME, "OME-TIFF", "ImageJ TIFF") or len(first.channels) > 1
+        first.format in (OME, "OME-TIFF", "ImageJ TIFF", microscopes.FORMAT)
+        or len(first.channels) > 1
     )
     fits = {*"YX"} <= {*first.letters} and not {*"CS"} <= {*first.letters}
     if suffix.startswith(".ome") or len(images) > 1 or (is_microscopy and fits):
