@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from . import kernels
 from ._base.interrupt import Cancelled
 from ._base.progress import get_threads, set_threads, watch
+from ._core.structure import Orientation, OrientationSummary
 from ._engine.backend import get_backend, set_backend
 from ._files.kernel_text import read_kernel, write_kernel
 from ._files.zarr.storing import write_zarr
@@ -16,16 +17,21 @@ from ._filters.adaptive import (
     threshold_mean,
 )
 from ._filters.background import background, subtract_background
+from ._filters.contrast import clahe
 from ._filters.convolution import convolve, correlate
 from ._filters.edges import SobelResult, direction_labels, gradient, sobel
+from ._filters.labels import expand_labels, majority, shrink_labels
 from ._filters.local_statistics import percentile, variance
 from ._filters.morphology import closing, maximum, minimum, opening, top_hat
 from ._filters.noise.adding import add_noise
 from ._filters.noise.denoise import denoise, estimate_noise
+from ._filters.orientation import orientation, orientation_summary
 from ._filters.outliers import outlier_pixels, remove_outliers
 from ._filters.point import gamma, rescale
+from ._filters.ridges import laplacian_of_gaussian, ridges
 from ._filters.sharpening import difference_of_gaussians, unsharp_mask
 from ._filters.smoothing import gaussian, mean, median
+from ._filters.thresholding import threshold
 from ._recipes.recipe import Recipe
 from ._version import __version__
 
@@ -49,6 +55,8 @@ def __dir__() -> list[str]:
 
 __all__ = [
     "Cancelled",
+    "Orientation",
+    "OrientationSummary",
     "Recipe",
     "SobelResult",
     "__version__",
@@ -56,6 +64,7 @@ __all__ = [
     "add_noise",
     "apply",
     "background",
+    "clahe",
     "closing",
     "convolve",
     "correlate",
@@ -64,28 +73,36 @@ __all__ = [
     "difference_of_gaussians",
     "direction_labels",
     "estimate_noise",
+    "expand_labels",
     "gamma",
     "gaussian",
     "get_backend",
     "get_threads",
     "gradient",
     "kernels",
+    "laplacian_of_gaussian",
     "local_noise",
+    "majority",
     "maximum",
     "mean",
     "median",
     "minimum",
     "opening",
+    "orientation",
+    "orientation_summary",
     "outlier_pixels",
     "percentile",
     "read_kernel",
     "remove_outliers",
     "rescale",
+    "ridges",
     "save",
     "set_backend",
     "set_threads",
+    "shrink_labels",
     "sobel",
     "subtract_background",
+    "threshold",
     "threshold_mean",
     "top_hat",
     "unsharp_mask",

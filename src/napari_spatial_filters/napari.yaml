@@ -71,6 +71,30 @@ contributions:
     - id: napari-spatial-filters.difference_of_gaussians
       title: Difference of Gaussians
       python_name: napari_spatial_filters._widgets.filters:difference_of_gaussians
+    - id: napari-spatial-filters.orientation
+      title: Orientation
+      python_name: napari_spatial_filters._widgets.filters:orientation
+    - id: napari-spatial-filters.ridges
+      title: Ridges
+      python_name: napari_spatial_filters._widgets.filters:ridges
+    - id: napari-spatial-filters.laplacian_of_gaussian
+      title: Laplacian of Gaussian
+      python_name: napari_spatial_filters._widgets.filters:laplacian_of_gaussian
+    - id: napari-spatial-filters.clahe
+      title: CLAHE (local contrast)
+      python_name: napari_spatial_filters._widgets.filters:clahe
+    - id: napari-spatial-filters.threshold
+      title: Threshold
+      python_name: napari_spatial_filters._widgets.filters:threshold
+    - id: napari-spatial-filters.majority
+      title: Majority
+      python_name: napari_spatial_filters._widgets.filters:majority
+    - id: napari-spatial-filters.expand_labels
+      title: Expand labels
+      python_name: napari_spatial_filters._widgets.filters:expand_labels
+    - id: napari-spatial-filters.shrink_labels
+      title: Shrink labels
+      python_name: napari_spatial_filters._widgets.filters:shrink_labels
     - id: napari-spatial-filters.compare
       title: Compare
       python_name: napari_spatial_filters._widgets.docks.compare:CompareDock
@@ -130,6 +154,14 @@ contributions:
     - { command: napari-spatial-filters.remove_outliers, display_name: Remove outliers }
     - { command: napari-spatial-filters.unsharp_mask, display_name: Unsharp mask }
     - { command: napari-spatial-filters.difference_of_gaussians, display_name: Difference of Gaussians }
+    - { command: napari-spatial-filters.orientation, display_name: Orientation }
+    - { command: napari-spatial-filters.ridges, display_name: Ridges }
+    - { command: napari-spatial-filters.laplacian_of_gaussian, display_name: Laplacian of Gaussian }
+    - { command: napari-spatial-filters.clahe, display_name: CLAHE (local contrast) }
+    - { command: napari-spatial-filters.threshold, display_name: Threshold }
+    - { command: napari-spatial-filters.majority, display_name: Majority }
+    - { command: napari-spatial-filters.expand_labels, display_name: Expand labels }
+    - { command: napari-spatial-filters.shrink_labels, display_name: Shrink labels }
     - { command: napari-spatial-filters.compare, display_name: Compare }
     - { command: napari-spatial-filters.recipe, display_name: Recipe }
     - { command: napari-spatial-filters.save_zarr, display_name: Save as zarr }
@@ -137,14 +169,18 @@ contributions:
     - { id: napari-spatial-filters/smooth, label: Smooth and denoise }
     - { id: napari-spatial-filters/background, label: Background and spots }
     - { id: napari-spatial-filters/edges, label: Edges and sharpening }
+    - { id: napari-spatial-filters/fibres, label: Fibres and vessels }
     - { id: napari-spatial-filters/morphology, label: Morphology and rank }
+    - { id: napari-spatial-filters/masks, label: Masks and labels }
     - { id: napari-spatial-filters/intensity, label: Intensity and test noise }
   menus:
     napari/layers/filter:
       - submenu: napari-spatial-filters/smooth
       - submenu: napari-spatial-filters/background
       - submenu: napari-spatial-filters/edges
+      - submenu: napari-spatial-filters/fibres
       - submenu: napari-spatial-filters/morphology
+      - submenu: napari-spatial-filters/masks
       - submenu: napari-spatial-filters/intensity
       - command: napari-spatial-filters.compare
       - command: napari-spatial-filters.recipe
@@ -161,18 +197,28 @@ contributions:
       - command: napari-spatial-filters.subtract_background
       - command: napari-spatial-filters.top_hat
       - command: napari-spatial-filters.difference_of_gaussians
+      - command: napari-spatial-filters.laplacian_of_gaussian
     napari-spatial-filters/edges:
       - command: napari-spatial-filters.unsharp_mask
       - command: napari-spatial-filters.sobel
       - command: napari-spatial-filters.variance
       - command: napari-spatial-filters.correlate
+    napari-spatial-filters/fibres:
+      - command: napari-spatial-filters.orientation
+      - command: napari-spatial-filters.ridges
     napari-spatial-filters/morphology:
       - command: napari-spatial-filters.minimum
       - command: napari-spatial-filters.maximum
       - command: napari-spatial-filters.percentile
       - command: napari-spatial-filters.opening
       - command: napari-spatial-filters.closing
+    napari-spatial-filters/masks:
+      - command: napari-spatial-filters.threshold
+      - command: napari-spatial-filters.majority
+      - command: napari-spatial-filters.expand_labels
+      - command: napari-spatial-filters.shrink_labels
     napari-spatial-filters/intensity:
+      - command: napari-spatial-filters.clahe
       - command: napari-spatial-filters.gamma
       - command: napari-spatial-filters.rescale
       - command: napari-spatial-filters.add_noise

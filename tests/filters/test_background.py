@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import dask.array as da
 import numpy as np
 import pytest
 import reference
@@ -98,3 +99,23 @@ def test_an_uncomputed_border_is_as_wide_as_the_ball_reaches(rng, mode):
     expected[inner] = sf.subtract_background(image, 11)[inner]
     result = sf.subtract_background(image, 11, mode=mode, cval=7)
     assert_array_equal(result, expected[inner] if mode == "crop" else expected)
+
+
+@pytest.mark.parametrize("is_light", [False, True])
+@pytest.mark.parametrize("function", [sf.subtract_background, sf.background])
+def test_one_background_in_the_brightness(rng, function, is_light):
+    image = rng.integers(20, 256, (40, 50, 3), "u1")
+    image[5:9, 5:9] = 0
+    brightness, options = image.max(axis=-1), {"light_background": is_light}
+    new = function(brightness, 12, dtype="f8", **options).clip(0, 255)[..., None]
+    with np.errstate(invalid="ignore"):
+        exact = np.nan_to_num(image / brightness[..., None], nan=1) * new
+    for source in image, da.from_array(image, (20, 50, 1)):
+        result = function(
+            source, 12, channel_axis=-1, separate_colours=False, **options
+        )
+        assert_allclose(result, exact, rtol=0, atol=0.501)
+    grey = function(brightness, 12, separate_colours=False)
+    assert_array_equal(grey, function(brightness, 12))
+    with pytest.raises(ValueError, match="needs RGB, got 2 channels"):
+        function(image[..., :2], channel_axis=-1, separate_colours=False)

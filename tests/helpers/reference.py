@@ -20,7 +20,7 @@ MODES = [
 ]
 
 
-def _inside(index, size, mode):
+def inside(index, size, mode):
     """Bounce or wrap until the index is in the image. None if there is no pixel."""
     while not 0 <= index < size:
         if mode == "wrap":
@@ -50,7 +50,7 @@ def windowed(
         for position in np.ndindex(*shape):
             at = list(pixel)
             for axis, offset, side in zip(axes, position, shape, strict=True):
-                at[axis] = _inside(
+                at[axis] = inside(
                     pixel[axis] + offset - side // 2, image.shape[axis], mode
                 )
             if None not in at:

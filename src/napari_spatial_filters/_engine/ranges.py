@@ -23,7 +23,7 @@ def value_reader(inp: FilterInput, mode: str = "reflect", **fields: Any) -> Plan
     return block_reader(inp, **fields)
 
 
-def _finite(block: Block) -> Array:
+def finite_values(block: Block) -> Array:
     values = block.data.reshape(-1) if block.valid is None else block.data[block.valid]
     if values.dtype.kind != "f" or (is_finite := np.isfinite(values)).all():
         return values
@@ -34,7 +34,7 @@ def finite_range(inp: FilterInput, regions: Sequence[Region]) -> Reduction:
     """The least and greatest value; (0, 0) if none is finite."""
 
     def extremes(block: Block) -> list[float]:
-        values = _finite(block)
+        values = finite_values(block)
         return [values.min().item(), values.max().item()] if values.size else []
 
     def widest(a: list[float], b: list[float]) -> list[float]:
@@ -71,7 +71,7 @@ def percentile_range(
     digit = min(bits, _DIGIT_BITS)
 
     def histograms(shift: int, search: _Search, block: Block) -> Array:
-        keys = (to_keys(_finite(block)).view(word) ^ sign) >> word(shift)
+        keys = (to_keys(finite_values(block)).view(word) ^ sign) >> word(shift)
         groups = [keys]
         if shift + digit < bits:
             groups = [keys[keys >> word(digit) == word(p)] for p in search.prefixes]

@@ -11,9 +11,10 @@ from .._core.rolling_ball import RollingBall
 from .._core.window import Window, trailing
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan, halo_of
+from .brightness import in_brightness
 from .declaration import Companion, declare
 from .morphology import LightBackground
-from .options import Radius
+from .options import Radius, SeparateColours
 
 _LARGEST_RADIUS = 3000
 _BACKGROUND = Companion(
@@ -26,6 +27,7 @@ def _plan(
     radius: Any,
     light_background: bool,
     smooth: bool,
+    separate_colours: bool,
     is_subtracted: bool,
 ) -> Plan:
     """The plan of the background, or of the image minus it."""
@@ -39,6 +41,12 @@ def _plan(
     depth, window = ball.depth, Window((2 * ball.depth + 1,) * 2)
     is_lifted = light_background and inp.dtype.kind in "bu"
     white = limits(inp.dtype)[1] if is_lifted else 0
+    keeps_hue = not separate_colours and inp.colour_count > 1
+    if keeps_hue and inp.colour_count != 3:
+        raise ValueError(
+            f"separate_colours=False needs RGB, got {inp.colour_count} channels"
+            + "; for RGBA, pass alpha=True" * (inp.colour_count == 4)
+        )
 
     def roll(block: Block) -> Array:
         parts, origin, tile = [], [], []
@@ -60,11 +68,12 @@ def _plan(
             pixels = np.where(trailing(valid, tile), pixels, np.nan)
         if not white:
             return np.subtract(pixels, trace, out=trace)
-        if dtype == inp.dtype:  # Floats near `white` would lose the last digits.
+        # Floats near `white` would lose the last digits.
+        if dtype == inp.dtype and not keeps_hue:
             return ~cast(np.subtract(trace, pixels, out=trace), dtype)
         return np.subtract(pixels, trace, dtype=float) + float(white)
 
-    return Plan(
+    plan = Plan(
         inp,
         label=f"{'minus ' * is_subtracted}background r={radius:.4g}",
         func=roll,
@@ -73,6 +82,7 @@ def _plan(
         # A shrunk image is cheap to roll under, and larger tiles repeat less halo.
         tile_samples=(1 << 19) if ball.cell == 1 else (3 << 19),
     )
+    return in_brightness(plan) if keeps_hue else plan
 
 
 @declare(defaults={"mode": "shrink"}, companions={"add_background": _BACKGROUND})
@@ -82,6 +92,7 @@ def subtract_background(
     *,
     light_background: LightBackground = False,
     smooth: bool = True,
+    separate_colours: SeparateColours = True,
     **common: Unpack[CommonOptions],
 ) -> Plan:
     """Subtract an uneven background, found with ImageJ's rolling ball.
@@ -98,6 +109,9 @@ def subtract_background(
     smooth : bool
         Find the background in a 3×3 mean of the image, so that noise does not
         drag it down. The result itself is not smoothed.
+    separate_colours : bool
+        Find a background in each of red, green and blue, which corrects a colour
+        cast. Without it, one is found in the brightness, and hue and saturation stay.
 
     Returns
     -------
@@ -121,7 +135,9 @@ def subtract_background(
     array([  0,   0, 500,   0,   0], dtype=uint16)
     """
     inp = FilterInput.of(image, **common)
-    return _plan(inp, radius, light_background, smooth, is_subtracted=True)
+    return _plan(
+        inp, radius, light_background, smooth, separate_colours, is_subtracted=True
+    )
 
 
 @declare(like="subtract_background", defaults={"mode": "shrink"})
@@ -131,6 +147,7 @@ def background(
     *,
     light_background: LightBackground = False,
     smooth: bool = True,
+    separate_colours: SeparateColours = True,
     **common: Unpack[CommonOptions],
 ) -> Plan:
     """Estimate an uneven background with ImageJ's rolling ball.
@@ -154,4 +171,6 @@ def background(
     array([100], dtype=uint16)
     """
     inp = FilterInput.of(image, **common)
-    return _plan(inp, radius, light_background, smooth, is_subtracted=False)
+    return _plan(
+        inp, radius, light_background, smooth, separate_colours, is_subtracted=False
+    )

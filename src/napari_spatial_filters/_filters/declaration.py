@@ -10,7 +10,7 @@ import secrets
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial, wraps
-from typing import Any, ParamSpec
+from typing import Any, Literal, ParamSpec
 
 import numpy as np
 
@@ -57,6 +57,8 @@ class Filter:
     drops_colour: bool = False
     # Each result is one of its window's values, so it can filter class numbers.
     picks_values: bool = False
+    # The layers that it is for: an "image", also a "mask", or only "labels".
+    takes: Literal["image", "mask", "labels"] = "image"
     # The place of each result by its name, if there are several.
     outputs: Mapping[str, int] = field(default_factory=dict)
     # The results that another filter turns into labels for a layer or a file.

@@ -37,7 +37,7 @@ def _extreme(
     )
 
 
-@declare(picks_values=True)
+@declare(picks_values=True, takes="mask")
 def minimum(
     image: ArrayLike,
     size: Size = 3,
@@ -64,7 +64,7 @@ def minimum(
     return _extreme(np.minimum, *window_input(image, size, footprint, common))
 
 
-@declare(picks_values=True)
+@declare(picks_values=True, takes="mask")
 def maximum(
     image: ArrayLike,
     size: Size = 3,
@@ -108,7 +108,7 @@ def _two_stages(
     return replace(dilation, previous=erosion, label=f"opening {text}")
 
 
-@declare(picks_values=True)
+@declare(picks_values=True, takes="mask")
 def opening(
     image: ArrayLike,
     size: Size = 3,
@@ -139,7 +139,7 @@ def opening(
     return replace(plan, outputs=(Output(inp.result_dtype(inp.dtype)),))
 
 
-@declare(picks_values=True)
+@declare(picks_values=True, takes="mask")
 def closing(
     image: ArrayLike,
     size: Size = 3,

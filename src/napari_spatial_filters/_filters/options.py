@@ -30,6 +30,8 @@ class Hint:
     slider: tuple[float, float] | None = None
     # What a required option starts at in a widget.
     start: Any = 0
+    # What it starts at in a widget on an RGB image, if not at its default.
+    on_colour: Any = None
     # A better start, from a sample of the image and the other options.
     suggest: Callable[[Array, Mapping[str, Any]], Any] | None = None
     # The option whose statistic this one only steers, and so gives way to.
@@ -43,9 +45,11 @@ class Hint:
 
 Size = Annotated[int | Sequence[int], Hint("size")]
 Sigma = Annotated[float | Sequence[float], Hint("sigma")]
+HighSigma = Annotated[float | Sequence[float] | None, Hint("sigma", main=True)]
 # One length for all filtered axes.
 Radius = Annotated[float, Hint("radius")]
 Pair = Annotated[tuple[float, float] | None, Hint("pair", measured="Range")]
+SeparateColours = Annotated[bool, Hint(on_colour=False)]
 
 _COMMON_HINTS = {
     "axes": Hint("axes"),

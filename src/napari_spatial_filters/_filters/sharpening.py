@@ -1,6 +1,5 @@
 """Filters that subtract a Gaussian blur."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -12,8 +11,9 @@ from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Output, Plan
 from .compose import combine, subplan
 from .declaration import declare
-from .options import Hint, Sigma
+from .options import HighSigma, Hint, Sigma
 from .smoothing import gaussian
+from .windows import sigma_text, sigmas_of
 
 # Marr and Hildreth's ratio, which comes close to a Laplacian of Gaussian.
 _SIGMA_RATIO = 1.6
@@ -22,16 +22,6 @@ _SIGMA_RATIO = 1.6
 def _blur(inp: FilterInput, sigma: Any, truncate: float) -> Plan:
     """A Gaussian in wide floats, because subtracting it cancels most digits."""
     return subplan(gaussian, inp, sigma, truncate=truncate, dtype=wide_float(inp.dtype))
-
-
-def _sigmas(name: str, value: Any, inp: FilterInput) -> Array:
-    listed = checks.per_axis(name, value, inp.ndim)
-    return np.array([checks.number(name, each, 0) for each in listed])
-
-
-def _text(sigmas: Array) -> str:
-    shown = sigmas if np.ptp(sigmas) else sigmas[:1]
-    return checks.format_shape(f"{sigma:.3g}" for sigma in shown)
 
 
 @declare()
@@ -72,7 +62,7 @@ def unsharp_mask(
     array([100,  94,  70, 230, 206, 200])
     """
     inp = FilterInput.of(image, sigma, **common)
-    sigmas, amount = _sigmas("sigma", sigma, inp), checks.number("amount", amount, 0)
+    sigmas, amount = sigmas_of("sigma", sigma, inp), checks.number("amount", amount, 0)
 
     def sharpen(pixels: Array, blurred: Array) -> Array:
         result = np.subtract(pixels, blurred, out=blurred)
@@ -84,7 +74,7 @@ def unsharp_mask(
         inp,
         sharpen,
         _blur(inp, sigma, truncate),
-        label=f"unsharp mask σ={_text(sigmas)} ×{amount:g}",
+        label=f"unsharp mask σ={sigma_text(sigmas)} ×{amount:g}",
         outputs=(Output(inp.same_dtype),),
     )
 
@@ -94,9 +84,7 @@ def difference_of_gaussians(
     image: ArrayLike,
     sigma: Sigma = 1.0,
     *,
-    high_sigma: Annotated[
-        float | Sequence[float] | None, Hint("sigma", main=True)
-    ] = None,
+    high_sigma: HighSigma = None,
     truncate: float = 3.0,
     **common: Unpack[CommonOptions],
 ) -> Plan:
@@ -129,18 +117,15 @@ def difference_of_gaussians(
     array([-1., -4., -6.,  4., 15.,  4., -6., -4., -1.])
     """
     inp = FilterInput.of(image, sigma, high_sigma, **common)
-    low = _sigmas("sigma", sigma, inp)
+    low = sigmas_of("sigma", sigma, inp)
     high = _SIGMA_RATIO * low
     if high_sigma is not None:
-        high = _sigmas("high_sigma", high_sigma, inp)
-    if (high < low).any():
-        allowed = f"at least sigma ({_text(low)})"
-        raise ValueError(checks.must_be("high_sigma", high_sigma, allowed))
+        high = sigmas_of("high_sigma", high_sigma, inp, low)
     return combine(
         inp,
         lambda _, narrow, wide: np.subtract(narrow, wide, out=narrow),
         _blur(inp, low, truncate),
         _blur(inp, high, truncate),
-        label=f"difference of Gaussians σ={_text(low)}, {_text(high)}",
+        label=f"difference of Gaussians σ={sigma_text(low)}, {sigma_text(high)}",
         outputs=(Output(inp.float_dtype, role="own", blank=0),),
     )

@@ -153,7 +153,7 @@ def gaussian(
     )
 
 
-@declare(picks_values=True)
+@declare(picks_values=True, takes="mask")
 def median(
     image: ArrayLike,
     size: Size = 3,

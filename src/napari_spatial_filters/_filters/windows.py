@@ -72,6 +72,21 @@ def window_input(
     return inp, Window.of(padded), halo, f"footprint {format_shape(mask.shape)}"
 
 
+def sigmas_of(name: str, value: Any, inp: FilterInput, least: Any = 0) -> Array:
+    """One length per filtered axis. `least` are the sigmas of the narrowest scale."""
+    listed = checks.per_axis(name, value, inp.ndim)
+    sigmas = np.array([checks.number(name, each, 0) for each in listed], float)
+    if (sigmas < least).any():
+        allowed = f"at least sigma ({sigma_text(least)})"
+        raise ValueError(checks.must_be(name, value, allowed))
+    return sigmas
+
+
+def sigma_text(sigmas: Any) -> str:
+    shown = sigmas if np.ptp(sigmas) else sigmas[:1]
+    return format_shape(f"{sigma:.3g}" for sigma in shown)
+
+
 def gaussian_kernel(
     sigma: Any, size: Any, truncate: float, sampling: str, ndim: int
 ) -> Weights:
