@@ -17,6 +17,7 @@ def compiled(monkeypatch):
     assert jit.is_available()
     monkeypatch.setenv("SPATIAL_FILTERS_BACKEND", "auto")
     monkeypatch.setattr(choice, "FEWEST_SAMPLES", 0)
+    monkeypatch.setattr(choice, "FEWEST_PLANE_SAMPLES", 0)
     monkeypatch.setattr(choice, "SHORTEST_ROW", 0)
     check_bounds(monkeypatch)
 

@@ -72,7 +72,7 @@ def run_script(code):
 def test_only_large_images_compile_and_the_process_is_left_as_found():
     run_script("""
 for name in ("mean", "gaussian", "median", "sobel"):
-    getattr(sf, name)(np.zeros((1024, 1024), "u1"))
+    getattr(sf, name)(np.zeros((120, 120), "u1"))
 sf.median(np.zeros((400, 400), "u2"), 21)
 assert "llvmlite" not in sys.modules
 image, filters = np.ones((2048, 1024), "u1"), list(warnings.filters)

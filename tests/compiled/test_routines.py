@@ -43,6 +43,8 @@ EXACT = [
     job("minimum", footprint=RAGGED),
     job("maximum", (5, 5, 9), footprint="disk", ndim=3),
     job("top_hat", 9),
+    job("closing", (3, 7, 3), ndim=3),
+    job("remove_outliers", threshold=20, which="bright"),
     job("sobel", threshold=20),
     job("sobel", normalize=None, spacing=(2, 0.3, 0.3), ndim=3),
     job("gradient"),

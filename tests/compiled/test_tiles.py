@@ -26,7 +26,7 @@ _RNG = np.random.default_rng(0)
     [("gaussian", 2), ("mean", 9), ("correlate", _RNG.random((13, 15)))],
 )
 def test_a_part_has_the_bits_of_the_whole(name, size, nan_policy, rng):
-    """Even if only the whole holds a NaN, whose windows NumPy computes."""
+    """Even if only the whole holds a NaN, whose windows are computed anew."""
     image = (10 ** rng.uniform(-9, 9, (90, 200))).astype("f4")
     image[80, 190], image[85, 20] = np.nan, np.inf
     options = {"nan_policy": nan_policy, "dtype": "f8" if name == "correlate" else None}
@@ -45,6 +45,7 @@ def test_a_part_has_the_bits_of_the_whole(name, size, nan_policy, rng):
     job("mean", 7),
     job("gaussian", 2),
     job("median", (3, 3, 3), ndim=3),
+    job("gaussian", (0.5, 1, 1), ndim=3),
 )
 def test_numpy_fills_in_only_around_missing_samples(
     name, args, options, ndim, missing, monkeypatch, rng
@@ -64,7 +65,8 @@ def test_numpy_fills_in_only_around_missing_samples(
     monkeypatch.setattr(runner, "_compute_block", counted)
     is_rounded = name in ("mean", "gaussian")
     assert_allclose(evaluate(plan)[0], expected, rtol=1e-6 * is_rounded)
-    assert 0 < sum(filled) < image.size / 3
+    has_routine = missing == "NaN" and (name, ndim) != ("gaussian", 3)
+    assert not filled if has_routine else 0 < sum(filled) < image.size / 3
 
 
 @pytest.mark.parametrize("has_nan", [False, True])
@@ -101,9 +103,8 @@ def test_tiles_cover_a_region_once(name, size):
     def check(shape, threads):
         plan = FILTERS[name].plan(np.broadcast_to(np.uint16(0), shape), size)
         with sf.watch(threads=threads):
-            parts = tiling.routine_tiles(
-                plan, plan.result_region, dispatch.routine_of(plan)
-            )
+            cost = tiling.Cost.of([dispatch.routine_of(plan)])
+            parts = tiling.routine_tiles(plan, plan.result_region, cost)
         starts, stops = np.array([[(p.start, p.stop) for p in t] for t in parts]).T
         assert (starts < stops).all()
         assert (shape >= stops.T).all()

@@ -115,8 +115,7 @@ def _compile_checked(code, step):
         function = _compile(code, step)
     finally:
         simd.check_access = None
-    count = len(Arguments._fields) + len(Place._fields) * (1 + len(code.outputs))
-    return function and _Checked(function, count)
+    return function and _Checked(function)
 
 
 def _scratch(size):
@@ -145,13 +144,12 @@ def _area(values, least_width=0):
 class _Checked:
     """Calls checked machine code with the tables of what it may touch."""
 
-    def __init__(self, function, count):
-        self._function, self._count = function, count
+    def __init__(self, function):
+        self._function = function
 
     def __call__(self, address, checkpoint):
-        original = np.frombuffer(
-            (ctypes.c_int64 * self._count).from_address(address), "i8"
-        )
+        count = len(Arguments._fields) + len(Place._fields) * len(_current.call._arrays)
+        original = np.frombuffer((ctypes.c_int64 * count).from_address(address), "i8")
         words, dummy = np.append([0, 0, 0], original), np.zeros(1024, "i8")
         slots = words[3:]
         given = Arguments(*slots[: len(Arguments._fields)].tolist())

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .regions import Region, region_shape
+from .regions import Region, intersection, region_shape, relative
 from .types import Array, DType, Shape, cast
 from .zarr_chunks import read_zarr
 
@@ -53,6 +53,9 @@ class Mosaic:
     pieces: Sequence[tuple[Region, Array]]
 
     def __getitem__(self, region: Region) -> Array:
+        for place, values in self.pieces:
+            if intersection(region, place) == region:
+                return values[relative(region, place)]
         out = np.empty(region_shape(region), self.pieces[0][1].dtype)
         self.copy(region, out)
         return out
@@ -170,7 +173,11 @@ def read_into(out: Array, source: Source, region: Region) -> None:
     if isinstance(source, Mosaic):
         source.copy(region, out)
     else:
-        out[...] = read(source, region)
+        copy_into(out, read(source, region))
+
+
+def copy_into(out: Array, values: Array) -> None:
+    out[...] = values
 
 
 def _compute(array: Any) -> Array:

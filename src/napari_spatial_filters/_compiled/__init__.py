@@ -6,7 +6,7 @@ are compiled by `jit`. Through `gil` they can be cancelled.
 """
 
 from .call import Call, Lookup, is_writable, run, step_of
-from .choice import assisted, routine_for
+from .choice import Pixels, assisted, routine_for
 from .routine import Routine
 from .routines.colour import interleaving
 from .tile import MOST_LANES, Found
@@ -16,6 +16,7 @@ __all__ = [
     "Call",
     "Found",
     "Lookup",
+    "Pixels",
     "Routine",
     "assisted",
     "interleaving",

@@ -133,6 +133,9 @@ def run(
     targets = [
         out if is_writable(out) else _stand_in(out.shape, out.dtype) for out in outs
     ]
+    for out, target in zip(outs, targets, strict=True) if routine.reads_outputs else ():
+        if target is not out:
+            target[...] = out
     start = [part.start for part in tile]
     call = Call(routine, source, targets, start, len(lookups), cval)
     more, measured = call(tile, lookups)

@@ -1,14 +1,15 @@
 """Which routine computes an operation, if any does.
 
 Only the operation and the whole image's shape and type decide, never what has been
-compiled so far. So a call gives the same bits every time, and for any region.
+compiled so far. So a call gives the same bits every time, and for any region. Where a
+routine rounds differently from NumPy, the number of planes has no say either.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,23 +18,28 @@ from .._core import operations
 from .._core.linear import MOST_DIRECT_TAPS, fits_float32
 from .._core.median.select import Algorithm, RankFilter
 from .._core.window import Window
-from . import jit
+from . import expression, jit
 from .routine import Routine
 from .routines import (
     box,
     dense,
     footprint,
     fourier,
+    gaps,
     histogram,
     network,
     ordinal,
+    pointwise,
     reduce,
     separable,
     sobel,
 )
+from .tile import Found
 
-# On smaller images NumPy finishes sooner than a routine compiles.
-FEWEST_SAMPLES = 1 << 21
+# On smaller images, it takes hundreds of calls to win back the time spent compiling.
+FEWEST_SAMPLES = 1 << 18
+# For a routine that rounds differently, of one plane. It is low, as stacks can be long.
+FEWEST_PLANE_SAMPLES = 1 << 14
 # Shorter rows would leave most of a vector empty.
 SHORTEST_ROW = 32
 
@@ -42,23 +48,47 @@ _MOST_SCRATCH_BYTES = 1 << 27
 # Beyond this, the Fourier transform is about as fast.
 _MOST_DENSE_TAPS = 19 * 19
 _FEWEST_FOURIER_TAPS = 11 * 11
-# From this many samples, a median is slow enough to compile for smaller images too.
-_LARGE_WINDOW = 100
+# Beyond this, NumPy is as quick to redo the ranks of windows with a NaN.
+_MOST_MENDED_SAMPLES = 125
+
+
+class Pixels(NamedTuple):
+    """What a routine is to read."""
+
+    # With the filtered axes last.
+    shape: Shape
+    # The part of it that is the same for a plane alone and in a stack.
+    plane: Shape
+    dtype: DType
+    omits_nan: bool
 
 
 def routine_for(
-    func: Callable[..., Any], shape: Shape, source: DType, outputs: tuple[DType, ...]
+    func: Callable[..., Any],
+    pixels: Pixels,
+    outputs: tuple[DType, ...],
+    operands: tuple[DType, ...] = (),
 ) -> Routine | None:
-    """The routine for a plan's `func` on an image whose filtered axes come last."""
-    if source not in _SOURCES or shape[-1] < SHORTEST_ROW:
-        return None
-    if not _is_worth_compiling(func, shape):
-        return None
+    """The routine for a plan's `func`, if there is one and it is worth compiling."""
     # Statistics arrive as the keywords of a partial.
-    operation, known = getattr(func, "func", func), getattr(func, "keywords", {})
+    operation, known = (
+        (func.func, func.keywords) if isinstance(func, partial) else (func, {})
+    )
+    source = pixels.dtype
     if not isinstance(operation, operations.Operation):
         return None
-    return _cached_routine(operation, source, outputs, **known)
+    if not _is_worth_compiling(operation, pixels):
+        return None
+    if isinstance(operation, operations.Pointwise):
+        formula = partial(operation.func, **known)
+        recorded = expression.record(formula, (source, *operands))
+        if not (recorded and jit.is_available()):
+            return None
+        return pointwise.joining(recorded, outputs)
+    if source not in _SOURCES:
+        return None
+    omits_nan = pixels.omits_nan and source.kind == "f"
+    return _cached_routine(operation, source, outputs, omits_nan, **known)
 
 
 def assisted(func: Callable[..., Any], shape: Shape) -> operations.Rank | None:
@@ -66,15 +96,19 @@ def assisted(func: Callable[..., Any], shape: Shape) -> operations.Rank | None:
 
     It covers what no routine reads from the source: missing samples and other types.
     """
-    if not isinstance(func, operations.Rank) or not _is_worth_compiling(func, shape):
+    if not isinstance(func, operations.Rank) or math.prod(shape) < FEWEST_SAMPLES:
         return None
     rank, window = _assisted(func), func.select.window
     return rank if rank and ordinal.block_routine(window).prepare() else None
 
 
-def _is_worth_compiling(func: Callable[..., Any], shape: Shape) -> bool:
-    count = func.select.window.count if isinstance(func, operations.Rank) else 0
-    return math.prod(shape) * (8 if count >= _LARGE_WINDOW else 1) >= FEWEST_SAMPLES
+def _is_worth_compiling(operation: operations.Operation, pixels: Pixels) -> bool:
+    if pixels.shape[-1] < SHORTEST_ROW:
+        return False
+    is_float_mean = isinstance(operation, operations.Mean) and pixels.dtype.kind == "f"
+    if is_float_mean or isinstance(operation, operations.Correlation):
+        return math.prod(pixels.plane) >= FEWEST_PLANE_SAMPLES
+    return math.prod(pixels.shape) >= FEWEST_SAMPLES
 
 
 @lru_cache(maxsize=16)
@@ -92,11 +126,14 @@ def _cached_routine(
     operation: operations.Operation,
     source: DType,
     outputs: tuple[DType, ...],
+    omits_nan: bool,
     **known: Any,
 ) -> Routine | None:
     routine = _match(operation, source, outputs, known) if jit.is_available() else None
     if routine is None:
         return None
+    if omits_nan:
+        routine = _omitting(operation, routine)
     fits = 2 * routine.window[-1] * routine.column_bytes <= _MOST_SCRATCH_BYTES
     return routine if fits and routine.code.outputs == outputs else None
 
@@ -113,6 +150,9 @@ def _match(
         case operations.Extreme(op, window) if window.ndim <= 3:
             name: reduce.Name = "minimum" if op is np.minimum else "maximum"
             return _reduction(name, window, source, source)
+        case operations.Sum(window, is_squared) if window.ndim <= 3:
+            name = "squares" if is_squared else "sum"
+            return _reduction(name, window, source, outputs[0])
         case operations.Correlation(weights) if weights.window.ndim <= 3:
             return _correlation(operation, source, outputs[0])
         case operations.Rank(select) if _can_sort(select):
@@ -125,6 +165,24 @@ def _match(
         case operations.Edges(gradient) if _is_narrow(gradient):
             return sobel.edges(operation, source, known["normalize"])
     return None
+
+
+def _omitting(operation: operations.Operation, routine: Routine) -> Routine:
+    """In place of a routine that spreads NaNs. NumPy redoes what it cannot."""
+    mender = None
+    match operation:
+        case operations.Extreme(op, window):
+            name: reduce.Name = "fmin" if op is np.minimum else "fmax"
+            return _reduction(name, window, FLOAT32, FLOAT32) or routine
+        case operations.Mean(Window(shape, None)):
+            mender = gaps.weighted_mean([np.ones(side) for side in shape], 1)
+        case operations.Correlation(weights) if weights.is_positive and weights.factors:
+            mender = gaps.weighted_mean(weights.factors, weights.total)
+        case operations.Rank(select) if select.window.count <= _MOST_MENDED_SAMPLES:
+            mender = gaps.percentile(select.window, select.percentile)
+    if mender and mender.code.outputs == routine.code.outputs:
+        return replace(routine, after_nan=(*routine.after_nan, mender))
+    return replace(routine, declines=routine.declines | Found.NAN)
 
 
 @lru_cache(maxsize=16)
@@ -192,7 +250,7 @@ def _rank(window: Window, rank: int, method: str, source: DType) -> Routine:
     if method == "auto" and (small := network.by_network(window, rank, source)):
         routines.append(small)
     fastest = min(routines, key=lambda routine: routine.cycles)
-    fastest.marks_misses = False
-    if source.kind == "f":
-        fastest.nan_finder = _reduction("maximum", window, source, source)
-    return fastest
+    if source.kind == "f" and (nans := _reduction("nans", window, source, source)):
+        marking = replace(nans, reads_outputs=True)
+        return replace(fastest, declines=Found(0), after_nan=(marking,))
+    return replace(fastest, marks_misses=False)

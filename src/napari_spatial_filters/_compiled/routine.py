@@ -66,11 +66,12 @@ class Routine:
     # What it leaves to NumPy, and the magnitude above which a sample is out of range.
     declines: Found = Found.NAN
     largest: float = math.inf
-    # True if affected outputs come out as NaN or inf. If not, and with no `nan_finder`,
-    # NumPy redoes the whole tile, so the two must agree bit for bit.
+    # True if affected outputs come out as NaN or inf. If not, NumPy redoes the whole
+    # tile, so the two must agree bit for bit.
     marks_misses: bool = True
-    # A routine whose result is NaN wherever a window holds a NaN.
-    nan_finder: "Routine | None" = None
+    # Routines that correct its output, in turn, if it has found a NaN.
+    after_nan: Sequence["Routine"] = ()
+    reads_outputs: bool = False
     # A pass along z that comes first, and whose result is this routine's source.
     through: "Routine | None" = None
 

@@ -161,12 +161,15 @@ class Tile:
                     (source + (x * step + at)).prefetch()
             yield minimum(x, last)
 
-    def output(self, y: Value, which: int = 0) -> Pointer:
-        """Row `y` of an output, or a spare line if the tile has no such row."""
+    def output(self, y: Value, which: int = 0, dtype: DType | None = None) -> Pointer:
+        """Row `y` of an output, or a spare line if the tile has no such row.
+
+        An operand is placed like one more output, and needs its `dtype`.
+        """
         start = self._place(1 + which).row(self._plane, self._z, y)
         exists = (y >= 0) & (y < self.height)
         address = where(exists, start, self._given.spare)
-        return Pointer.at(address, self.output_types[which])
+        return Pointer.at(address, self.output_types[which] if dtype is None else dtype)
 
     def report(self, found: Found, condition: Value) -> None:
         with when(condition, rarely=True):

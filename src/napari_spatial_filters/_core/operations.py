@@ -4,6 +4,7 @@ Their fields say what they compute, so the engine can match them to a compiled r
 and use them as cache keys.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -18,6 +19,7 @@ from .flatness import keep_flat
 from .linear import Weights, weighted_sum
 from .mean import window_mean
 from .median.select import RankFilter
+from .variance import sample_sums, square_sums
 from .window import Window
 
 
@@ -41,6 +43,18 @@ class Mean:
         return window_mean(
             block.data, block.valid, self.window, self.source, self.dtype, self.method
         )
+
+
+@dataclass(frozen=True)
+class Sum:
+    """Of integers of up to 16 bits, or of their squares."""
+
+    window: Window
+    is_squared: bool = False
+
+    def __call__(self, block: Samples) -> Array:
+        sums = square_sums if self.is_squared else sample_sums
+        return self.window.unflatten(sums(block.data, self.window), block.data.shape)
 
 
 @dataclass(frozen=True)
@@ -147,4 +161,24 @@ class StrongestEdge:
         return float(magnitude.max(initial=0, where=np.isfinite(magnitude)))
 
 
-Operation = Mean | Correlation | Rank | Extreme | Gradient | Edges | StrongestEdge
+@dataclass(frozen=True)
+class Pointwise:
+    """A function of each pixel and of the results of other plans at that pixel."""
+
+    func: Callable[..., Any]
+
+    def __call__(self, block: Samples, *results: Array, **statistics: Any) -> Any:
+        return self.func(block.data, *results, **statistics)
+
+
+Operation = (
+    Mean
+    | Sum
+    | Correlation
+    | Rank
+    | Extreme
+    | Gradient
+    | Edges
+    | StrongestEdge
+    | Pointwise
+)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from .._base.interrupt import checkpoint
-from .._base.types import Array, wide_float
+from .._base.types import Array, DType, wide_float
 from .differences import difference
 from .reduce import integer_sums, window_count
 from .window import Window
@@ -17,22 +17,36 @@ _MOST_EXACT_SAMPLES = 1 << 16
 
 def window_variance(block: Array, valid: Array | None, window: Window) -> Array:
     """The population variance of the valid samples of each window, as wide floats."""
-    is_short = block.dtype.kind != "f" and block.itemsize <= 2
-    is_exact = is_short and window.count <= _MOST_EXACT_SAMPLES
+    is_exact = has_exact_sums(block.dtype, window)
     flat = (_from_sums if is_exact else _from_moments)(block, valid, window)
     return window.unflatten(flat, block.shape)
 
 
-def _from_sums(block: Array, valid: Array | None, window: Window) -> Array:
-    """(nΣx² − (Σx)²) / n², where integers make the cancellation exact."""
+def has_exact_sums(dtype: DType, window: Window) -> bool:
+    is_short = dtype.kind != "f" and dtype.itemsize <= 2
+    return is_short and window.count <= _MOST_EXACT_SAMPLES
+
+
+def sample_sums(block: Array, window: Window) -> Array:
+    return integer_sums(block, window, block.dtype)
+
+
+def square_sums(block: Array, window: Window) -> Array:
     squares = np.square(block, dtype=np.uint32, casting="unsafe")
-    sums = integer_sums(block, window, block.dtype).astype(np.int64)
-    spread = integer_sums(squares, window, np.dtype(f"u{2 * block.itemsize}"))
-    spread = spread.astype(np.int64)
-    count = window.count if valid is None else window_count(valid, window).astype("i8")
+    return integer_sums(squares, window, np.dtype(f"u{2 * block.itemsize}"))
+
+
+def variance_from(sums: Array, squares: Array, count: Array | int) -> Array:
+    """(nΣx² − (Σx)²) / n², where integers make the cancellation exact."""
+    sums, spread = sums.astype(np.int64), squares.astype(np.int64)
     spread *= count
     spread -= np.square(sums, out=sums)
     return spread / (count * count)
+
+
+def _from_sums(block: Array, valid: Array | None, window: Window) -> Array:
+    count = window.count if valid is None else window_count(valid, window).astype("i8")
+    return variance_from(sample_sums(block, window), square_sums(block, window), count)
 
 
 @dataclass(frozen=True)

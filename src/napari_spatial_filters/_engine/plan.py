@@ -140,11 +140,24 @@ class Plan:
             span[axis] = slice(0, inp.shape[axis])
         return tuple(span)
 
+    @property
+    def has_stages(self) -> bool:
+        return bool(self.previous or self.operands)
+
+    @cached_property
+    def own_depth(self) -> Shape:
+        """The halo that this stage and its operands read from `previous`, per axis."""
+        return _greatest(self.block_depth, *(each.depth for each in self.operands))
+
     @cached_property
     def depth(self) -> Shape:
         """The halo that all stages together read from the source, per axis."""
-        own = _greatest(self.block_depth, *(each.depth for each in self.operands))
+        own = self.own_depth
         return _sum(own, self.previous.depth) if self.previous else own
+
+    def within_image(self, tile: Region, depth: Shape) -> Region:
+        """A tile with as much of a halo as lies in the image."""
+        return intersection(expanded(tile, depth), full_slices(self.input.shape))
 
     @cached_property
     def border(self) -> Halo:

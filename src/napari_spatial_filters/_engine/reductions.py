@@ -21,6 +21,7 @@ from .._base.sources import Source, chunk_shape, is_lazy
 from .._base.types import Shape
 from .borders import fetch, read_block
 from .compiled import dispatch
+from .compiled.tiling import Cost
 from .plan import Plan, Reduction
 from .runner import for_each_tile
 from .tiles import slab_shape, tile_shape
@@ -71,6 +72,7 @@ def summarize(
     routine = (
         None if reduction.apart else dispatch.routine_of(plan, reduction.summarize)
     )
+    cost = Cost.of([routine]) if routine else None
 
     def add(tile: Region, summary: Any) -> None:
         place = tuple(tile[axis].start for axis in reduction.apart)
@@ -92,7 +94,7 @@ def summarize(
         for index, region in enumerate(group):
             in_place = dispatch.InPlace(routine, plan, pixels, region, [])
             with subtask(index, len(group)):
-                for_each_tile(plan, routine, region, pixels, partial(work, in_place))
+                for_each_tile(plan, cost, region, pixels, partial(work, in_place))
 
     map_with_progress(scan, _by_chunk(plan, regions) if is_lazy(source) else [regions])
     return totals

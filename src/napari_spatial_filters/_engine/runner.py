@@ -16,7 +16,8 @@ from .blas import serial_blas
 from .borders import fetch, read_block
 from .compiled import dispatch
 from .compiled.leftovers import boxes_around
-from .compiled.tiling import routine_tiles
+from .compiled.passes import Passes
+from .compiled.tiling import Cost, routine_tiles
 from .plan import Plan
 from .tiles import slab_shape, tile_shape
 
@@ -28,18 +29,21 @@ def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Ar
     values have already been read.
     """
     results = [np.empty(region_shape(region), output.dtype) for output in plan.outputs]
-    routine = dispatch.routine_of(plan)
+    passes = Passes.of(plan)
+    # Only passes can give a routine its operands.
+    routine = None if plan.operands else dispatch.routine_of(plan)
     source = plan.source if source is None else source
     in_place = dispatch.InPlace(routine, plan, source, region, results)
 
     def work(source: Source, tile: Region) -> None:
         if in_place(tile) is None:
             outs = [out[relative(tile, region)] for out in results]
-            _compute_tile(plan, routine, source, tile, outs)
+            _compute_tile(plan, passes, routine, source, tile, outs)
 
     if routine is None:
         plan = dispatch.assisted(plan)
-    for_each_tile(plan, routine, region, source, work)
+    cost = passes.cost if passes else Cost.of([routine]) if routine else None
+    for_each_tile(plan, cost, region, source, work)
     return results
 
 
@@ -55,22 +59,23 @@ def prepare(plan: Plan) -> None:
 
 def for_each_tile(
     plan: Plan,
-    routine: Routine | None,
+    cost: Cost | None,
     region: Region,
     source: Source,
     work: Callable[[Source, Region], None],
 ) -> None:
+    """`cost` is that of the routines that will do the work, if any will."""
     if 0 in region_shape(region):
         return
     if is_lazy(source):
         slabs = list(split(region, slab_shape(plan)))
         map_with_progress(
-            lambda slab: for_each_tile(plan, routine, slab, fetch(plan, slab), work),
+            lambda slab: for_each_tile(plan, cost, slab, fetch(plan, slab), work),
             slabs,
         )
         return
-    if routine:
-        for_each(routine_tiles(plan, region, routine), partial(work, source))
+    if cost:
+        for_each(routine_tiles(plan, region, cost), partial(work, source))
         return
     with _blas_for(plan):
         for_each(list(split(region, tile_shape(plan, region))), partial(work, source))
@@ -102,7 +107,12 @@ def _selection(plan: Plan, source: Source, tile: Region) -> Array | None:
 
 
 def _compute_tile(
-    plan: Plan, routine: Routine | None, source: Source, tile: Region, outs: list[Array]
+    plan: Plan,
+    passes: Passes | None,
+    routine: Routine | None,
+    source: Source,
+    tile: Region,
+    outs: list[Array],
 ) -> None:
     inp, inner = plan.input, plan.computed(tile)
     pixels, selected = _stage_input(plan, source), _selection(plan, source, tile)
@@ -116,10 +126,8 @@ def _compute_tile(
 
     if 0 not in region_shape(inner) and (selected is None or selected.any()):
         targets = outs if inner == tile else [o[relative(inner, tile)] for o in outs]
-        if routine is None:
-            _compute_block(plan, pixels, inner, targets)
-        elif (left := dispatch.fill(routine, plan, pixels, inner, targets)) is not None:
-            _compute_rest(dispatch.assisted(plan), pixels, inner, targets, left)
+        if not (passes and passes.fill(source, inner, targets)):
+            _compute_stage(plan, routine, pixels, inner, targets)
 
     for out, output in zip(outs, plan.outputs, strict=True):
         if selected is not None and not selected.all():
@@ -129,6 +137,15 @@ def _compute_tile(
         if inp.has_alpha and axis is not None and tile[axis].stop == inp.shape[axis]:
             alpha = (*(slice(None),) * axis, slice(-1, None))
             out[alpha] = cast(read(source, tile)[alpha], out.dtype)
+
+
+def _compute_stage(
+    plan: Plan, routine: Routine | None, pixels: Source, tile: Region, outs: list[Array]
+) -> None:
+    if routine is None:
+        _compute_block(plan, pixels, tile, outs)
+    elif (left := dispatch.fill(routine, plan, pixels, tile, outs)) is not None:
+        _compute_rest(dispatch.assisted(plan), pixels, tile, outs, left)
 
 
 def _compute_block(plan: Plan, pixels: Source, tile: Region, outs: list[Array]) -> None:

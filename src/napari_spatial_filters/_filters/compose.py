@@ -6,6 +6,7 @@ from typing import Any
 
 from .._base.sources import placeholder_array
 from .._base.types import Array
+from .._core.operations import Pointwise
 from .._engine.filter_input import FilterInput
 from .._engine.plan import Plan
 from .declaration import FILTERS
@@ -44,11 +45,12 @@ def combine(
 ) -> Plan:
     """The plan of `func(pixels, *results of operands)`, taken pixel by pixel.
 
-    `fields` are the plan's label and outputs, and any statistics.
+    `fields` are the plan's label and outputs, and any statistics. `func` is compiled
+    too, if it keeps to the operations that `_compiled/expression.py` lists.
     """
     return Plan(
         replace(inp, omit_nan=False),
-        func=lambda block, *results, **values: func(block.data, *results, **values),
+        func=Pointwise(func),
         block_dtype=inp.dtype,
         tile_samples=_TILE_SAMPLES,
         uses_blas=any(operand.uses_blas for operand in operands),

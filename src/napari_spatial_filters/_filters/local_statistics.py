@@ -1,17 +1,20 @@
 """The percentile and the variance of a window."""
 
+from functools import partial
 from math import prod
 from typing import Annotated, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.checks import MOST_SAMPLES
 from .._core.median.select import RankFilter
-from .._core.operations import Rank
-from .._core.variance import window_variance
+from .._core.operations import Rank, Sum
+from .._core.variance import has_exact_sums, variance_from, window_variance
 from .._engine.filter_input import CommonOptions
 from .._engine.plan import Output, Plan
+from .compose import combine
 from .declaration import declare
 from .options import Hint, Size
 from .windows import Footprint, window_input
@@ -86,11 +89,26 @@ def variance(
     array([0., 0., 2., 2., 0., 0.])
     """
     inp, window, halo, text = window_input(image, size, footprint, common)
-    return Plan(
+    label, outputs = f"variance {text}", (Output(inp.float_dtype, role="own", blank=0),)
+    plan = partial(Plan, inp, label=label, halo=halo, sample_bytes=80)
+    has_gaps = inp.mode == "shrink" or inp.has_alpha
+    if has_gaps or not has_exact_sums(inp.padded_dtype, window):
+        return plan(
+            func=lambda block: window_variance(block.data, block.valid, window),
+            outputs=outputs,
+        )
+    fits = window.count << 16 < 1 << 31
+    return combine(
         inp,
-        label=f"variance {text}",
-        func=lambda block: window_variance(block.data, block.valid, window),
-        outputs=(Output(inp.float_dtype, role="own", blank=0),),
-        halo=halo,
-        sample_bytes=80,
+        lambda _, sums, squares: variance_from(sums, squares, window.count),
+        plan(
+            func=Sum(window),
+            outputs=(Output(np.dtype("i4" if fits else "i8"), in_range=True),),
+        ),
+        plan(
+            func=Sum(window, is_squared=True),
+            outputs=(Output(np.dtype("i8"), in_range=True),),
+        ),
+        label=label,
+        outputs=outputs,
     )

@@ -15,7 +15,7 @@ from .._core.outliers import beyond, beyond_noise
 from .._core.window import Window, trailing
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import MASK, Block, Output, Plan
-from .compose import subplan
+from .compose import combine, subplan
 from .declaration import Companion, declare
 from .noise.curves import NoiseCurves, measure_noise_curves
 from .options import Hint, Size
@@ -63,34 +63,40 @@ def _plan(
         threshold = checks.number("threshold", threshold, 0)
         label += f" >{threshold:g}"
 
-    def judge(block: Block, medians: Array, threshold: Any = threshold) -> Array:
-        pixels = window.centres(block.data)
-        if isinstance(threshold, NoiseCurves):
-            curves = threshold.of_planes(inp, block.region)
-            valid = _valid_inside(inp, block, window)
-            changes = beyond_noise(block.data, valid, window, medians, curves)
-        else:
-            changes = beyond(distance(pixels, medians), threshold)
+    def decide(pixels: Array, medians: Array, changes: Array) -> Array:
         if which != "both":
             changes &= pixels > medians if which == "bright" else pixels < medians
         if pixels.dtype.kind == "f":
             # A NaN spreads to its window, unless it is omitted: then it is filled in.
-            is_nan = np.isnan(medians)
-            changes |= is_nan & ~np.isnan(pixels)
-            if block.valid is not None:
-                is_valid = window.centres(block.valid)
-                changes = np.where(is_valid, changes, ~is_nan)
-                pixels = np.where(is_valid, pixels, np.nan)
+            is_nan, was_nan = np.isnan(medians), np.isnan(pixels)
+            changes |= is_nan ^ was_nan if inp.omit_nan else is_nan & ~was_nan
         return changes if marks else np.where(changes, medians, pixels)
+
+    def by_distance(pixels: Array, medians: Array) -> Array:
+        pixels = pixels.astype(medians.dtype, copy=False)
+        return decide(pixels, medians, beyond(distance(pixels, medians), threshold))
+
+    def by_noise(block: Block, medians: Array, threshold: Any = threshold) -> Array:
+        curves = threshold.of_planes(inp, block.region)
+        valid = _valid_inside(inp, block, window)
+        changes = beyond_noise(block.data, valid, window, medians, curves)
+        pixels = window.centres(block.data)
+        if block.valid is not None and pixels.dtype.kind == "f":
+            pixels = np.where(window.centres(block.valid), pixels, np.nan)
+        return decide(pixels, medians, changes)
 
     sizes = [window.shape] * isinstance(footprint, str)
     medians = subplan(median, inp, *sizes, footprint=footprint, dtype=inp.padded_dtype)
+    label = label if marks else f"without {label}"
+    outputs = (MASK if marks else Output(inp.result_dtype(inp.dtype)),)
+    if isinstance(threshold, int | float):
+        return combine(inp, by_distance, medians, label=label, outputs=outputs)
     measure = partial(measure_noise_curves, inp, window)
     return Plan(
         inp,
-        label=label if marks else f"without {label}",
-        func=judge,
-        outputs=(MASK if marks else Output(inp.result_dtype(inp.dtype)),),
+        label=label,
+        func=by_noise,
+        outputs=outputs,
         halo=halo,
         tile_samples=1 << 19,
         statistics={"threshold": measure} if threshold is None else {},

@@ -14,11 +14,17 @@ from ..._core.window import Window
 from ..routine import Code, Routine, three_sides
 from ..simd import Value, Variable, loop, when, where
 from ..tile import Found, Tile
-from .reduce import Name, Reducer, Reduction
+from .reduce import EXTREMES, Name, Reducer, Reduction
 
 # Up to this side, a box is combined sample by sample.
 _MOST_DIRECT = 5
 _RADIX = 4
+# What the pass along z and the one after it compute, where they differ.
+_IN_TWO_PASSES: dict[Name, tuple[Name, Name]] = {
+    "mean": ("sum", "mean"),
+    "squares": ("squares", "sum"),
+    "nans": ("maximum", "nans"),
+}
 
 
 def reduction(name: Name, window: Window, source: DType, out: DType) -> Routine:
@@ -26,9 +32,10 @@ def reduction(name: Name, window: Window, source: DType, out: DType) -> Routine:
     whole = Reduction.of(name, window.count, source)
     if depth == 1 or max(sides) <= _MOST_DIRECT:
         return _routine(whole, sides, window.count, source, out)
-    first = Reduction.of("sum" if name == "mean" else name, depth, source)
-    between = first.work if name == "mean" else source
-    in_plane = _routine(whole, (1, height, width), window.count, between, out)
+    along_z, then = _IN_TWO_PASSES.get(name, (name, name))
+    first, second = Reduction.of(along_z, depth, source), whole._replace(name=then)
+    between = source if name in EXTREMES else first.work
+    in_plane = _routine(second, (1, height, width), window.count, between, out)
     return in_plane.after(_routine(first, (1, depth, 1), depth, source, between))
 
 
@@ -65,7 +72,7 @@ def _runs(name: Name, length: int) -> Iterator[tuple[int, int]]:
         if done + _RADIX**level <= length:
             yield level, done
             done += _RADIX**level
-        elif name in ("sum", "mean"):
+        elif name not in EXTREMES:
             level -= 1
         else:  # Runs may overlap for a minimum or a maximum.
             done = length - _RADIX**level
@@ -86,7 +93,7 @@ def _small(tile: Tile, reduction: Reduction, sides: Shape, count: int) -> None:
             out = tile.output(y - (height - 1))
             for x in tile.columns(job.lanes):
                 samples = [columns[x + at, job.lanes] for at in range(width)]
-                out[x] = job.leave(reduce(job.combine, samples))
+                job.store(out, x, reduce(job.combine, samples))
 
 
 def _large(tile: Tile, reduction: Reduction) -> None:

@@ -5,6 +5,7 @@ Nothing is subtracted, so a NaN or a huge value affects only the windows that ho
 
 import math
 import operator
+from collections.abc import Callable
 from functools import reduce
 from typing import Literal, NamedTuple
 
@@ -25,8 +26,18 @@ from ..simd import (
 )
 from ..tile import Tile, from_keys, key_type, rounded, to_keys
 
-Name = Literal["sum", "mean", "minimum", "maximum"]
-_EXTREMES = {"minimum": minimum, "maximum": maximum}
+# "squares" is their sum. As in NumPy, "fmin" and "fmax" leave NaNs out. "nans" writes
+# only a NaN, wherever the window holds one.
+Name = Literal["sum", "squares", "mean", "minimum", "maximum", "fmin", "fmax", "nans"]
+LEAST_KEY, GREATEST_KEY = -(1 << 31), (1 << 31) - 1
+# How keys are combined, and the key that makes a NaN win or lose every comparison.
+EXTREMES: dict[str, tuple[Callable[..., Value], int | None]] = {
+    "minimum": (minimum, LEAST_KEY),
+    "maximum": (maximum, GREATEST_KEY),
+    "fmin": (minimum, GREATEST_KEY),
+    "fmax": (maximum, LEAST_KEY),
+    "nans": (maximum, GREATEST_KEY),
+}
 
 
 class Reduction(NamedTuple):
@@ -38,9 +49,10 @@ class Reduction(NamedTuple):
     @classmethod
     def of(cls, name: Name, count: int, source: DType) -> "Reduction":
         """An integer mean needs an odd count."""
-        if name in _EXTREMES:
+        if name in EXTREMES:
             return cls(name, key_type(source))
-        largest = math.inf if source.kind == "f" else (limits(source)[1] + 0.5) * count
+        top = math.inf if source.kind == "f" else limits(source)[1] + 0.5
+        largest = count * top ** (2 if name == "squares" else 1)
         if largest >= 1 << 31:
             # Sums of integers or of equal values are exact, and none overflows.
             return cls(name, FLOAT64)
@@ -56,23 +68,30 @@ class Reducer:
 
     def __init__(self, tile: Tile, reduction: Reduction, count: Index) -> None:
         self._tile, (self._name, _, self._is_rough) = tile, reduction
-        self.combine = _EXTREMES.get(self._name, operator.add)
-        self._is_extreme, self._count = self._name in _EXTREMES, count
+        self.combine, self._nan = EXTREMES.get(self._name, (operator.add, None))
+        self._count = count
         self._reciprocal = 1 / constant(count).astype(FLOAT64)
         self._short_reciprocal = self._reciprocal.astype(FLOAT32)
         self.lanes = min(4 * tile.lanes, 128)
 
     def enter(self, samples: Value) -> Value:
-        if not self._is_extreme or samples.dtype != FLOAT32:
-            return samples.astype(self._tile.work_type)
-        # Give NaN the most extreme key, so that it wins every comparison.
-        nan = -(1 << 31) if self._name == "minimum" else (1 << 31) - 1
-        return where(is_nan(samples), nan, to_keys(samples))
+        if self._nan is not None and samples.dtype == FLOAT32:
+            return where(is_nan(samples), self._nan, to_keys(samples))
+        values = samples.astype(self._tile.work_type)
+        return values * values if self._name == "squares" else values
 
-    def leave(self, total: Value) -> Value:
+    def store(self, out: Pointer, x: Value, total: Value) -> None:
+        if self._name == "mean":
+            out[x] = self._mean(total)
+        elif self._name == "nans":
+            out[x] = where(total == self._nan, math.nan, out[x, total.lanes])
+        else:
+            out[x] = (
+                from_keys(total, out.dtype) if self._nan else total.astype(out.dtype)
+            )
+
+    def _mean(self, total: Value) -> Value:
         (out,), count = self._tile.output_types, self._count
-        if self._name != "mean":
-            return from_keys(total, out)
         if total.dtype == FLOAT64:
             return rounded(total * self._reciprocal, out)
         if out.kind == "f":
@@ -102,7 +121,7 @@ class Reducer:
         """As `merge_listed`, but into row `y` of the output."""
         out, lanes = self._tile.output(y), min(2 * self.lanes, 128)
         for x in self._tile.columns(lanes):
-            out[x] = self.leave(self._listed(x, lanes, start, stop))
+            self.store(out, x, self._listed(x, lanes, start, stop))
 
     def _listed(self, x: Value, lanes: int, start: Index, stop: Value) -> Value:
         total = Variable(self._tile.listed(start)[x, lanes])

@@ -5,15 +5,15 @@ Where it can, a routine reads the source and writes the result with no copy betw
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ... import _compiled
-from ..._base.regions import Region, region_shape
+from ..._base.regions import Region, full_slices, region_shape, relative
 from ..._base.sources import Source
-from ..._base.types import Array
+from ..._base.types import Array, Shape
 from ..._compiled import MOST_LANES, Call, Found, Lookup, Routine, interleaving, step_of
 from ..._core.edges import trusted_root
 from ..._core.reduce import window_any
@@ -21,6 +21,7 @@ from ..._core.window import Window
 from ..backend import get_backend
 from ..borders import border_source, read_block
 from ..plan import Plan
+from .layouts import dense_planes, has_colours_last, written_as_planes
 
 
 def routine_of(
@@ -32,9 +33,18 @@ def routine_of(
     if not _may_compile(plan) or inp.mode == "shrink":
         return None
     outputs = () if summarize else tuple(output.dtype for output in plan.outputs)
+    operands = tuple(each.outputs[0].dtype for each in plan.operands)
     shape = tuple(inp.shape[axis] for axis in inp.block_axes)
-    func = summarize or plan.func
-    return _compiled.routine_for(func, shape, inp.padded_dtype, outputs)
+    pixels = _compiled.Pixels(shape, _plane_shape(plan), inp.padded_dtype, inp.omit_nan)
+    return _compiled.routine_for(summarize or plan.func, pixels, outputs, operands)
+
+
+def _plane_shape(plan: Plan) -> Shape:
+    """The filtered axes, or one of them and the last two that are not colours."""
+    inp, axes = plan.input, set(plan.input.axes)
+    if inp.ndim == 1:
+        axes.update([a for a in range(len(inp.shape)) if a != inp.channel_axis][-2:])
+    return tuple(inp.shape[axis] for axis in axes)
 
 
 def assisted(plan: Plan) -> Plan:
@@ -54,16 +64,11 @@ def prepare(plan: Plan) -> None:
         routines.append(routine_of(reduction.reader, reduction.summarize))
     step = None if plan.previous else _step_in_place(plan, plan.source)
     for routine in filter(None, routines):
-        if routine.prepare(step or 1) and _has_colours_last(plan):
+        if routine.prepare(step or 1) and has_colours_last(plan):
             for dtype in routine.code.outputs:
                 interleaving(plan.input.shape[-1], dtype).prepare()
     if not routines[0]:
         assisted(plan)
-
-
-def _has_colours_last(plan: Plan) -> bool:
-    shape = plan.input.shape
-    return plan.input.axes[-1] == len(shape) - 2 and 2 <= shape[-1] <= 4
 
 
 def _may_compile(plan: Plan) -> bool:
@@ -83,9 +88,9 @@ class InPlace:
     ) -> None:
         self._plan, inp = plan, plan.input
         self._call: Call | None = None
-        if not routine or routine.through or plan.previous or plan.mask is not None:
+        if not routine or routine.through or plan.has_stages:
             return
-        if inp.has_alpha or (inp.omit_nan and inp.dtype.kind == "f"):
+        if inp.has_alpha or plan.mask is not None:
             return
         outs = [out.transpose(inp.block_axes) for out in results]
         if (
@@ -97,7 +102,8 @@ class InPlace:
             start = [region[axis].start for axis in inp.block_axes]
             values = _planes(plan, source, region)
             self._call = Call(routine, values, outs, start, inp.ndim, _cval(plan))
-            self._declines = int(routine.declines)
+            self._routine, self._declines = routine, int(routine.declines)
+            self._source, self._region, self._results = source, region, results
 
     def __call__(self, tile: Region) -> float | None:
         """What the routine measured, or None if the tile is still to be done."""
@@ -107,11 +113,18 @@ class InPlace:
         place = [tile[axis] for axis in plan.input.block_axes]
         if place[-1].stop - place[-1].start < MOST_LANES:
             return None
-        found, measured = call(place, _lookups(plan, tile))
-        if found & self._declines:
+        lookups = lookups_of(plan, tile)
+        found, measured = call(place, lookups)
+        if found & self._declines or (found and not self._mend(found, tile, lookups)):
             self._call = None  # Other tiles probably hold such samples too.
             return None
         return measured
+
+    def _mend(self, found: int, tile: Region, lookups: Sequence[Lookup]) -> bool:
+        plan, place = self._plan, relative(tile, self._region)
+        outs = [out[place].transpose(plan.input.block_axes) for out in self._results]
+        values = _planes(plan, self._source, tile)
+        return _mend(self._routine, found, plan, tile, values, lookups, outs)
 
 
 def fill(
@@ -124,22 +137,11 @@ def fill(
     """
     inp = plan.input
     values, lookups, valid = _samples(plan, source, tile)
-    targets = [out.transpose(inp.block_axes) for out in outs]
-    interleaves = _has_colours_last(plan)
-    written = [np.empty_like(t, order="C") if interleaves else t for t in targets]
-    run = partial(_run, plan, tile, values, lookups)
-    if (result := run(routine, written)) is None:
+    with written_as_planes(plan, outs) as targets:
+        declined = run(routine, plan, tile, values, lookups, targets)
+    if declined is None or (declined and not routine.marks_misses):
         return np.ones(region_shape(tile), bool)
-    for planes, out in zip(written, outs, strict=True) if interleaves else ():
-        _interleave(planes.transpose(np.argsort(inp.block_axes)), out)
-    has_declined = bool(result[0] & (routine.declines | Found.NAN * inp.omit_nan))
-    if has_declined and not routine.marks_misses:
-        marks = np.empty(targets[0].shape, outs[0].dtype)
-        if not (routine.nan_finder and run(routine.nan_finder, [marks])):
-            return np.ones(region_shape(tile), bool)
-        np.copyto(targets[0], np.nan, where=np.isnan(marks))
-        has_declined = inp.omit_nan
-    if not has_declined and valid is None:
+    if not declined and valid is None:
         return None
     left = ~np.isfinite(targets[0], order="C")
     if valid is not None:
@@ -148,20 +150,25 @@ def fill(
     return left.transpose(np.argsort(inp.block_axes))
 
 
-def _interleave(values: Array, out: Array) -> None:
-    """Copy values that lie in memory as planes to (…, y, x, colour)."""
-    *_, width, channels = out.shape
-    routine = interleaving(channels, out.dtype)
-    is_dense = out.strides[-2:] == (channels * out.itemsize, out.itemsize)
-    suits = is_dense and out.ndim > 2 and channels > 1 and width >= MOST_LANES
-    if not (suits and routine.prepare()):
-        out[...] = values
-        return
-    for index in np.ndindex(out.shape[:-3]):
-        planes = values[index].transpose(2, 0, 1)
-        rows = out[index].reshape(1, -1, width * channels)
-        lookups = [Lookup.identity(side) for side in planes.shape]
-        _compiled.run(routine, planes, lookups, [rows])
+def run(
+    routine: Routine,
+    plan: Plan,
+    tile: Region,
+    values: Array,
+    lookups: Sequence[Lookup],
+    outs: Sequence[Array],
+) -> int | None:
+    """The kinds of sample that it found and declined. None if it does not compile."""
+    if (result := _run(routine, plan, tile, values, lookups, outs)) is None:
+        return None
+    is_mended = _mend(routine, result[0], plan, tile, values, lookups, outs)
+    return result[0] & int(routine.declines) if is_mended else None
+
+
+def _mend(routine: Routine, found: int, *arguments: Any) -> bool:
+    """Run what follows a routine that has found a NaN. False if that fails."""
+    followers = routine.after_nan if found & Found.NAN.value else ()
+    return all(_run(each, *arguments) for each in followers)
 
 
 def measure(
@@ -170,7 +177,7 @@ def measure(
     """What a routine with no outputs measures, or None if that is left to NumPy."""
     if (measured := in_place(tile)) is None:
         values, lookups, _ = _samples(plan, source, tile)
-        if (result := _run(plan, tile, values, lookups, routine, [])) is None:
+        if (result := _run(routine, plan, tile, values, lookups, [])) is None:
             return None
         _, measured = result
     return trusted_root(np.float32(measured))
@@ -189,8 +196,13 @@ def _samples(
     """An array with the filtered axes last, where the tile lies in it, and `valid`."""
     inp = plan.input
     if _step_in_place(plan, source):
-        return _planes(plan, source, tile), _lookups(plan, tile), None
-    block = read_block(plan, source, tile, inp.padded_dtype)
+        return _planes(plan, source, tile), lookups_of(plan, tile), None
+    if not (inp.omit_transparent or inp.mode == "wrap"):
+        held = plan.within_image(tile, plan.block_depth)
+        return dense_planes(plan, source, held), lookups_of(plan, tile, held), None
+    # NaNs stay in the block, to be dealt with as they are in any other source.
+    reader = replace(plan, input=replace(inp, omit_nan=False))
+    block = read_block(reader, source, tile, inp.padded_dtype)
     padded = block.data.shape[1:]
     planes_shape = [region_shape(tile)[axis] for axis in inp.block_axes[: -inp.ndim]]
     values = block.data.reshape(*planes_shape, *padded)
@@ -204,27 +216,38 @@ def _planes(plan: Plan, source: Array, region: Region) -> Array:
     return source.transpose(inp.block_axes)[planes]
 
 
-def _lookups(plan: Plan, tile: Region) -> list[Lookup]:
+def lookups_of(plan: Plan, tile: Region, held: Region | None = None) -> list[Lookup]:
+    """Where the padded tile lies in an array that covers `held`, or the whole image."""
     inp, halos = plan.input, plan.block_depth
-    spans = ((tile[axis], halos[axis], inp.shape[axis]) for axis in inp.axes)
-    return [_lookup(at.start, at.stop, halo, n, inp.mode) for at, halo, n in spans]
+    held = held or full_slices(inp.shape)
+    return [
+        _lookup(
+            tile[axis].start - halos[axis],
+            tile[axis].stop + halos[axis],
+            held[axis].start,
+            inp.shape[axis],
+            inp.mode,
+        )
+        for axis in inp.axes
+    ]
 
 
-@lru_cache(maxsize=256)
-def _lookup(start: int, stop: int, halo: int, size: int, mode: str) -> Lookup:
-    places = np.arange(start - halo, stop + halo)
+@lru_cache(maxsize=512)
+def _lookup(start: int, stop: int, origin: int, size: int, mode: str) -> Lookup:
+    places = np.arange(start, stop)
     inside = (places >= 0) & (places < size)
-    outside = -1 if mode == "constant" else border_source(places, size, mode)
-    first = max(halo - start, 0)
-    return Lookup(np.where(inside, places, outside), (first, first + int(inside.sum())))
+    outside = -1 if mode == "constant" else border_source(places, size, mode) - origin
+    first = max(-start, 0)
+    indices = np.where(inside, places - origin, outside)
+    return Lookup(indices, (first, first + int(inside.sum())))
 
 
 def _run(
+    routine: Routine,
     plan: Plan,
     tile: Region,
     values: Array,
     lookups: Sequence[Lookup],
-    routine: Routine,
     outs: Sequence[Array],
 ) -> tuple[int, float] | None:
     place = [tile[axis] for axis in plan.input.block_axes]
