@@ -93,6 +93,5 @@ def _with_wavelengths(image: Image, entry: Any) -> Image:
         return image
     if (metres := entry.coords.get(entry.dims[image.letters.index("E")])) is None:
         return image
-    channels = (replace(image.channels[0], name=f"{m * 1e9:g} nm") for m in metres)
-    image = image.relabelled(image.letters.replace("E", "C"))
-    return replace(image, channels=tuple(channels))
+    channels = tuple(replace(image.channels[0], name=f"{m * 1e9:g} nm") for m in metres)
+    return replace(image.relabelled(image.letters.replace("E", "C")), channels=channels)
