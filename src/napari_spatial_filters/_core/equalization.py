@@ -6,13 +6,12 @@ A cell is what CLAHE calls a tile. Each has a curve, from the histogram of its s
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
 from .._base.interrupt import checkpoint
-from .._base.regions import Region, full_slices, split
-from .._base.types import FLOAT32, Array, DType, Shape
+from .._base.regions import Region, full_slices, region_shape, split
+from .._base.types import Array, DType, Shape
 from .window import element_steps
 
 BINS = 256
@@ -32,95 +31,99 @@ class Equalization:
 
     def __call__(self, plane: Array, valid: Array | None, tile: Region) -> Array:
         """The new values within `tile` of one plane or volume, as floats."""
-        grid = tuple(
-            -(-n // side) for n, side in zip(plane.shape, self.cell, strict=True)
-        )
-        curves = self._curves(self._histograms(plane, valid, grid))
-        steps = [step * BINS for step in element_steps(grid)]
-        result = np.empty(plane[tile].shape, self.work)
-        for part in _strips(result.shape):
-            places = np.ogrid[part]
-            pairs = [
-                _cells_around(at + whole.start, side, count, step, self.work)
-                for at, whole, side, count, step in zip(
-                    places, tile, self.cell, grid, steps, strict=True
-                )
-            ]
-            bins, rest = self._binned(plane[tile][part])
-            result[part] = _interpolated(curves, bins, rest, pairs)
-        result *= self.high - self.low
-        result += self.low
-        return result.clip(self.low, self.high, out=result)
+        curves = self._curves(self._histograms(plane, valid))
+        starts, weights = [], []
+        for part, side, count, step in zip(
+            tile, self.cell, curves.shape, element_steps(curves.shape), strict=False
+        ):
+            # In half pixels, from the centre of the first cell.
+            places = 2 * np.arange(part.start, part.stop) + 1 - side
+            before, past = np.divmod(places.clip(0, 2 * side * (count - 1)), 2 * side)
+            starts.append(before * step)
+            weights.append((past / (2 * side)).astype(self.work))
+        weights[-1] = weights[-1].repeat(2)
 
-    def _binned(self, values: Array) -> tuple[Array, Array]:
-        """Each value's bin, and how far below the bin's top it lies, in bins."""
+        result = np.empty(region_shape(tile), self.work)
+        for part in _strips(result.shape):
+            bins, rest = self._binned(plane[tile][part], _cut(starts, part))
+            twice = *part[:-1], slice(2 * part[-1].start, 2 * part[-1].stop)
+            entries = _interpolated(curves, 0, bins, _cut(weights, twice))
+            rest *= entries[..., 1::2]
+            rest += entries[..., ::2]
+            rest *= self.high - self.low
+            rest += self.low
+            rest.clip(self.low, self.high, out=result[part])
+        return result
+
+    def _binned(self, values: Array, starts: Sequence[Array]) -> tuple[Array, Array]:
+        """Each value's bin plus `starts`, and how far below its top it is, in bins."""
         span = self.high - self.low
         step = self.is_whole * min(1, span / (BINS - 1))
-        place = np.subtract(values, self.low - step, dtype=self.work)
+        place = values.astype(self.work)
+        place.clip(self.low, self.high, out=place)
+        place -= self.low - step
         place /= (span + step) / BINS
-        place.clip(step * BINS / (span + step), BINS, out=place)
         top = np.ceil(place)
-        if not step or values.dtype.kind == "f":
-            np.fmax(top, 1, out=top)
         place -= top
-        top -= 1
-        return top.astype(np.intp), place
+        bins = top.astype(np.int32)  # NaN gives any number.
+        if bins.min() < 1 or bins.max() > BINS:
+            place += bins - (bins := bins.clip(1, BINS))
+        bins += sum(starts[:-1], np.array(-1)).astype(np.int32)
+        bins += starts[-1].astype(np.int32)
+        return bins.astype(np.intp), place
 
-    def _histograms(self, plane: Array, valid: Array | None, grid: Shape) -> Array:
-        counts = np.zeros(math.prod(grid) * BINS, np.intp)
-        steps = [step * BINS for step in element_steps(grid)]
+    def _histograms(self, plane: Array, valid: Array | None) -> Array:
+        sides = list(zip(plane.shape, self.cell, strict=True))
+        shape = *(-(-size // side) for size, side in sides), BINS
+        steps = zip(sides, element_steps(shape), strict=False)
+        starts = [np.arange(size) // side * step for (size, side), step in steps]
+        counts = np.zeros(math.prod(shape), np.intp)
         for part in _strips(plane.shape):
-            sides = zip(np.ogrid[part], self.cell, steps, strict=True)
-            starts = [at // side * step for at, side, step in sides]
-            first = sum(int(each.min()) for each in starts)
-            bins, _ = self._binned(plane[part])
-            bins += reduce(np.add, starts[:-1], -first)
-            bins += starts[-1]
+            offsets = _cut(starts, part)
+            first = sum(each.flat[0] for each in offsets)
+            bins, _ = self._binned(plane[part], [each - each.flat[0] for each in offsets])
             is_used = np.isfinite(plane[part]) if plane.dtype.kind == "f" else True
             is_used = is_used if valid is None else is_used & valid[part]
             found = np.bincount(bins.reshape(-1) if np.all(is_used) else bins[is_used])
             counts[first : first + len(found)] += found
-        return counts.reshape(-1, BINS)
+        return counts.reshape(shape)
 
     def _curves(self, counts: Array) -> Array:
-        """For each bin, the share up to its top as the real part, and its own share."""
-        shares = counts / counts.sum(axis=1, keepdims=True).clip(1)
+        """For each bin, the share up to its top and its own, as one complex number."""
+        shares = counts / counts.sum(axis=-1, keepdims=True).clip(1)
         np.minimum(shares, self.clip_limit / BINS, out=shares)
-        shares += (1 - shares.sum(axis=1, keepdims=True)) / BINS
-        curves = shares.cumsum(axis=1) + 1j * shares
-        return curves.astype(np.complex64 if self.work == FLOAT32 else complex).ravel()
+        shares += (1 - shares.sum(axis=-1, keepdims=True)) / BINS
+        curves = shares.cumsum(axis=-1) + 1j * shares
+        return curves.astype(np.result_type(self.work, np.complex64))
 
 
 def _strips(shape: Shape) -> Iterator[Region]:
-    sides = zip(shape, element_steps(shape), strict=True)
-    for part in split(full_slices(shape), tuple(max(_STRIP // n, 1) for _, n in sides)):
+    strip = tuple(max(_STRIP // step, 1) for step in element_steps(shape))
+    for part in split(full_slices(shape), strip):
         checkpoint()
         yield part
 
 
-def _cells_around(
-    places: Array, side: int, count: int, step: int, work: DType
-) -> tuple[Array, Array, Array]:
-    """Where the curves before and after each place start, and the second's weight."""
-    before, rest = np.divmod(2 * places + 1 - side, 2 * side)
-    first, second = (np.clip(before + n, 0, count - 1) * step for n in (0, 1))
-    return first, second, (rest / (2 * side)).astype(work)
+def _cut(lines: Sequence[Array], part: Region) -> list[Array]:
+    """Values along each axis within `part`, shaped to broadcast over it."""
+    pairs = enumerate(zip(lines, part, strict=True), 1)
+    return [line[at].reshape(-1, *[1] * (len(part) - n)) for n, (line, at) in pairs]
 
 
 def _interpolated(
-    curves: Array, bins: Array, rest: Array, pairs: Sequence[tuple[Array, Array, Array]]
+    curves: Array, start: int, bins: Array, weights: Sequence[Array]
 ) -> Array:
-    if not pairs:
-        entries = curves.take(bins, mode="clip")
-        values = entries.imag * rest
-        values += entries.real
-        return values
-    (first, second, weight), *others = pairs
-    values = _interpolated(curves, bins + first, rest, others)
-    if (first != second).any():
+    """The entries of the cells around each pixel, blended, as pairs of floats."""
+    if not weights:
+        entries = curves.reshape(-1)[start:].take(bins, mode="clip")
+        return entries.view(entries.real.dtype)
+    axis = -1 - len(weights)
+    values = _interpolated(curves, start, bins, weights[1:])
+    if weights[0].any():
+        start += element_steps(curves.shape)[axis]
         # In this form, equal curves give exactly their own value.
-        rise = _interpolated(curves, bins + second, rest, others)
+        rise = _interpolated(curves, start, bins, weights[1:])
         rise -= values
-        rise *= weight
+        rise *= weights[0]
         values += rise
     return values

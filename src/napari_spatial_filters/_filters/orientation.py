@@ -136,7 +136,7 @@ def orientation(
             Output(dtype, "energy", "own", blank=0),
         ),
         halo=tuple((a + b, a + b) for a, b in zip(halo, gradient.radii, strict=True)),
-        tile_samples=1 << 18,
+        tile_samples=3 << 16,
         sample_bytes=32,
         uses_blas=True,
     )
