@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.interrupt import checkpoint
-from .._base.regions import Region, full_slices, region_shape, split
+from .._base.regions import Region, full_slices, split
 from .._base.types import Array, DType, Shape
 from .window import element_steps
 
@@ -41,11 +41,23 @@ class Equalization:
             before, past = np.divmod(places.clip(0, 2 * side * (count - 1)), 2 * side)
             starts.append(before * step)
             weights.append((past / (2 * side)).astype(self.work))
-        weights[-1] = weights[-1].repeat(2)
+        return self._blended(plane[tile], curves, starts, weights)
 
-        result = np.empty(region_shape(tile), self.work)
+    @property
+    def binning(self) -> tuple[float, float]:
+        """Where the first bin starts, and the width of each."""
+        span = self.high - self.low
+        step = self.is_whole * min(1, span / (BINS - 1))
+        return self.low - step, (span + step) / BINS
+
+    def _blended(
+        self, values: Array, curves: Array, starts: list[Array], weights: list[Array]
+    ) -> Array:
+        """Per axis: where each pixel's first cell starts, and the next's weight."""
+        weights = [*weights[:-1], weights[-1].repeat(2)]
+        result = np.empty(values.shape, self.work)
         for part in _strips(result.shape):
-            bins, rest = self._binned(plane[tile][part], _cut(starts, part))
+            bins, rest = self._binned(values[part], _cut(starts, part))
             twice = *part[:-1], slice(2 * part[-1].start, 2 * part[-1].stop)
             entries = _interpolated(curves, 0, bins, _cut(weights, twice))
             rest *= entries[..., 1::2]
@@ -57,17 +69,14 @@ class Equalization:
 
     def _binned(self, values: Array, starts: Sequence[Array]) -> tuple[Array, Array]:
         """Each value's bin plus `starts`, and how far below its top it is, in bins."""
-        span = self.high - self.low
-        step = self.is_whole * min(1, span / (BINS - 1))
-        place = values.astype(self.work)
+        (first, width), place = self.binning, values.astype(self.work)
         place.clip(self.low, self.high, out=place)
-        place -= self.low - step
-        place /= (span + step) / BINS
+        place -= first
+        place /= width
         top = np.ceil(place)
+        np.fmin(np.fmax(top, 1, out=top), BINS, out=top)  # Also in place of NaN.
         place -= top
-        bins = top.astype(np.int32)  # NaN gives any number.
-        if bins.min() < 1 or bins.max() > BINS:
-            place += bins - (bins := bins.clip(1, BINS))
+        bins = top.astype(np.int32)
         bins += sum(starts[:-1], np.array(-1)).astype(np.int32)
         bins += starts[-1].astype(np.int32)
         return bins.astype(np.intp), place
@@ -81,7 +90,9 @@ class Equalization:
         for part in _strips(plane.shape):
             offsets = _cut(starts, part)
             first = sum(each.flat[0] for each in offsets)
-            bins, _ = self._binned(plane[part], [each - each.flat[0] for each in offsets])
+            bins, _ = self._binned(
+                plane[part], [each - each.flat[0] for each in offsets]
+            )
             is_used = np.isfinite(plane[part]) if plane.dtype.kind == "f" else True
             is_used = is_used if valid is None else is_used & valid[part]
             found = np.bincount(bins.reshape(-1) if np.all(is_used) else bins[is_used])
