@@ -121,15 +121,15 @@ def test_a_step_keeps_channels_that_it_would_not_mix(rng):
     assert_array_equal(recipe(image), sf.sobel(sf.median(image)).magnitude)
 
 
-def test_the_command_warns_of_dots_per_inch_and_of_nans(in_microns, tmp_path, capsys):
+def test_the_command_warns_of_huge_pixels_and_of_nans(in_microns, tmp_path, capsys):
     recipe, image = in_microns
     recipe.save(tmp_path / "r.json")
     image[3, 3] = np.nan
-    tifffile.imwrite(tmp_path / "a.tif", image, resolution=(72, 72), resolutionunit=2)
+    tifffile.imwrite(tmp_path / "a.tif", image, resolution=(30, 30), resolutionunit=3)
     paths = [str(tmp_path / name) for name in ("r.json", "a.tif", "b.tif")]
     assert main(["run", *paths[:2], "-o", paths[2]]) == 0
     said = capsys.readouterr().err
-    assert "is the pixel size really 352.8 µm?" in said
+    assert "is the pixel size really 333.3 µm?" in said
     assert "NaNs spread" in said
 
 

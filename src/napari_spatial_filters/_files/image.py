@@ -11,7 +11,7 @@ import numpy as np
 from .._base import views
 from .._base.axes import SPACE, Axis, finite_or_zero, letters_of
 from .._base.sources import Source
-from .._base.types import Array, Shape
+from .._base.types import Array, DType, Shape
 
 RGB = tuple[int, int, int]
 WHITE: RGB = (255, 255, 255)
@@ -43,6 +43,11 @@ class Channel:
         low, high = map(finite_or_zero, ends if len(ends) == 2 else (0, 0))
         limits = low + offset, high + offset
         return replace(self, limits=limits) if low < high else self
+
+    def has_lut_for(self, dtype: DType) -> bool:
+        """True if its lookup table has an entry for each value of the type."""
+        entries = {"uint8": 2**8, "uint16": 2**16}.get(dtype.name)
+        return self.lut is not None and len(self.lut) == entries
 
     def says_anything(self) -> bool:
         return bool(self.name or self.colour or self.limits)
@@ -102,6 +107,8 @@ class Image:
     # Low values are shown white.
     is_negative: bool = False
     icc_profile: bytes | None = None
+    # Dots per inch along X and Y, if those are for printing and are no pixel size.
+    dpi: tuple[float, ...] = ()
     # The value that marks a pixel as missing.
     nodata: float | None = None
     # The document of the recipe that made it.
@@ -155,12 +162,27 @@ class Image:
         return replace(self, axes=tuple(axes))
 
     def with_palette(self, palette: Array) -> "Image":
-        """A palette of greys is no colour image: the greys are the values."""
+        """One that only tints intensities, or has only greys, is no colour image."""
+        if is_lut(palette):
+            lut = as_lut(palette)
+            is_plain = np.array_equal(lut.T, [range(256)] * 3)
+            channels = (Channel().with_lut(lut),) * self.size("C")
+            return self if is_plain else replace(self, channels=channels)
         if palette.shape[1] == 4 or np.ptp(palette, axis=1).any():
             return replace(self, palette=palette)
         greys = palette[:, 0]
         data = views.mapped(self.data, lambda part: greys.take(part, mode="clip"))
         return replace(self, data=data)
+
+    def with_lut_as_palette(self) -> "Image":
+        """For a format that can tint a single channel only by a palette."""
+        if len(self.channels) != 1 or {*"CS"} & {*self.letters}:
+            return self
+        (channel,) = self.channels
+        if not channel.has_lut_for(self.data.dtype) or channel.colour == WHITE:
+            return self
+        rest = replace(channel, lut=None, colour=None)
+        return replace(self, palette=channel.lut, channels=(rest,))
 
     def with_pyramid(self, shapes: Sequence[Shape]) -> "Image":
         """With coarser levels of about these shapes."""
@@ -237,6 +259,20 @@ class Image:
         lost += [name for name in self.extras if name not in extras]
         notes = [f"left out of the {kind} output: {name}" for name in lost]
         return replace(self, extras=extras).noting(*notes)
+
+
+def as_lut(table: Array) -> Array:
+    return table if table.dtype == np.uint8 else (table >> 8).astype(np.uint8)
+
+
+def is_lut(palette: Array) -> bool:
+    """True if its colours change by small steps: its indices are intensities."""
+    if len(palette) < 256 or palette.shape[1] != 3:
+        return False
+    # Some tables mark the lowest and the highest value with a colour of their own.
+    colours = as_lut(palette)[1:-1].astype(int)
+    spans_much = np.ptp(colours, axis=0).max() >= 64
+    return bool(spans_much and np.abs(np.diff(colours, axis=0)).max() <= 32)
 
 
 def first_only(images: Sequence[Image], kind: str) -> Image:

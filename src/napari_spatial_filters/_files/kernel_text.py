@@ -17,6 +17,7 @@ _DASHES = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"⁄": "/"})
 _DECIMAL = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?: */ *({_DECIMAL}))?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_THOUSANDS = re.compile(r"[+-]?\d{1,3}([.,'’]\d{3})+[.,]\d+|[+-]?\d{1,3}(['’]\d{3})+")  # noqa: RUF001
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)|#.*[!?]|#n/a", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # The line number and the cells.
@@ -73,7 +74,9 @@ def format_number(value: float) -> str:
 
 
 def parse_number(cell: str) -> float:
-    if not (match := _NUMBER.fullmatch(_plain(cell).strip())):
+    if _THOUSANDS.fullmatch(text := _plain(cell).strip()):
+        raise ValueError(f"{cell[:40]!r} has a thousands separator; write it without")
+    if not (match := _NUMBER.fullmatch(text)):
         raise ValueError(
             f"{cell[:40]!r} is not a number" if cell.strip() else "it is empty"
         )
@@ -153,10 +156,10 @@ def _separator(lines: list[str]) -> str | None:
     if any(";" in line.rstrip(";") for line in bare):
         return ";"
     # A comma between two digits is decimal if spaces separate the cells.
-    has_gaps = any(re.search(r"[^\s,/]\s+[^\s,/]", line) for line in bare)
-    is_decimal = has_gaps and not any(
-        re.search(r",(\D|$)|,\d+[.,]", line) for line in bare
-    )
+    gaps = [re.search(r"[^\s,/]\s+[^\s,/]", line) for line in bare]
+    is_decimal = any(gaps) and not any(re.search(r",(\D|$)", line) for line in bare)
+    # A run such as 1,2,3 is a row, unless each line has its cells apart already.
+    is_decimal &= all(gaps) or not any(re.search(r",\d+[.,]", line) for line in bare)
     if any("," in line for line in bare) and not is_decimal:
         return ","
     # Only single tabs mark out cells; runs of them may just align columns.

@@ -21,6 +21,7 @@ from .._base import views
 from .._base.axes import axes_of
 from .._base.checks import format_shape
 from .._base.types import Array, Shape
+from .dpi import with_resolution
 from .image import Extra, Feature, Image, first_only
 from .orientation import ORIENTATION_TAG, upright
 
@@ -68,8 +69,7 @@ def read(path: Path) -> list[Image]:
             image = _animation(file) if frames > 1 else _still(file)
         if "S" in image.letters and image.size("S") in (2, 4):
             image = replace(image, has_alpha=True)
-        dots = zip("XY", file.info.get("dpi", (0, 0)), strict=True)
-        image = image.calibrated({k: (1 / float(n), "inch") for k, n in dots if n > 1})
+        image = _with_dpi(image, file)
 
         exif, extras = file.getexif(), {}
         image = upright(image, exif.pop(ORIENTATION_TAG, None))
@@ -80,6 +80,13 @@ def read(path: Path) -> list[Image]:
         profile = None if file.mode == "CMYK" else file.info.get("icc_profile")
         kind = file.format or ""
     return [replace(image, format=kind, icc_profile=profile, extras=extras)]
+
+
+def _with_dpi(image: Image, file: PIL.Image.Image) -> Image:
+    # PNG and BMP store dots per metre, which Pillow converts.
+    unit, inch = ("inch", 1) if file.format == "JPEG" else ("µm", 25400)
+    dots = zip("XY", file.info.get("dpi", (0, 0)), strict=True)
+    return with_resolution(image, {k: inch / float(n) for k, n in dots if n > 1}, unit)
 
 
 def _of(pixels: Array) -> Image:
@@ -135,6 +142,8 @@ def _png_chunks(raw: bytes) -> Iterator[tuple[bytes, bytes]]:
 def conform(images: Sequence[Image], suffix: str) -> list[Image]:
     name = _NAMES[suffix]
     image = first_only(images, name).squeezed()
+    if name != "JPEG" and image.data.dtype == np.uint8:
+        image = image.with_lut_as_palette()
     if image.palette is not None and (name == "JPEG" or image.data.dtype != np.uint8):
         image = image.in_colours()
     data = image.data
@@ -165,6 +174,7 @@ def conform(images: Sequence[Image], suffix: str) -> list[Image]:
 def _dpi(image: Image, name: str) -> list[float]:
     axes = [image.axis(letter) for letter in "XY"]
     dpi = [1 / (a.step_in("inch") or 1) for a in axes if a.has_known_unit]
+    dpi = dpi if any(axis.is_calibrated for axis in axes) else list(image.dpi)
     return dpi if len(dpi) == 2 and 1 <= min(dpi) <= max(dpi) < _MOST_DPI[name] else []
 
 

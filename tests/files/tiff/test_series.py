@@ -1,4 +1,7 @@
+import os
+
 import numpy as np
+import PIL.Image
 import pytest
 import readers
 import tifffile
@@ -104,3 +107,30 @@ def test_a_smaller_second_image_is_no_pyramid_level(stack):
     run("median in.tif -o out.tif")
     assert_array_equal(tifffile.imread("out.tif", series=1), median(stack[1, :10, :12]))
     assert tifffile.tiffcomment("out.tif") == "β"
+
+
+@pytest.mark.parametrize("compression", [None, "tiff_lzw"])
+@pytest.mark.parametrize("kind", [{}, {"imagej": True}, {"ome": True}])
+@pytest.mark.parametrize("width", [24, 7])
+def test_a_frame_with_its_stacks_description(stack, kind, compression, width, capsys):
+    details = {"axes": "ZYX", "unit": "um", "Labels": list("abcde")}
+    tifffile.imwrite("stack.tif", stack, metadata=details, **kind)
+    frame, description = stack[2, :, :width], tifffile.tiffcomment("stack.tif")
+    PIL.Image.fromarray(frame).save(
+        "in.tif", description=description, compression=compression
+    )
+    run("median in.tif -o out.tif")
+    assert_array_equal(tifffile.imread("out.tif"), median(frame), strict=True)
+    assert "read as one frame" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", [{}, {"imagej": True}, {"ome": True}])
+@pytest.mark.parametrize("truncate", [False, True])
+@pytest.mark.parametrize("planes", [1.2, 2.5])
+def test_a_stack_that_is_cut_short_is_no_frame(stack, kind, truncate, planes):
+    truncate &= "ome" not in kind
+    tifffile.imwrite("in.tif", stack, truncate=truncate, **kind)
+    with tifffile.TiffFile("in.tif") as file:
+        size = file.pages[0].dataoffsets[0] + int(planes * stack[0].nbytes)
+    os.truncate("in.tif", size)
+    run("median in.tif -o out.tif", 1)

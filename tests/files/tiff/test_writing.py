@@ -59,3 +59,18 @@ def test_a_large_tiff_is_streamed(rng, monkeypatch, compression):
     tifffile.imwrite("in.tif", image, compression=compression)
     run("median in.tif -o out.zarr")
     assert_array_equal(zarr.open("out.zarr"), median_of_size(image, 1, 3, 3))
+
+
+@pytest.mark.parametrize("target", ["tif", "ome.tif"])
+@pytest.mark.parametrize(
+    ("compression", "dtype", "predictor"),
+    [("lzw", "uint16", 2), ("lzw", "float32", 1), ("zlib", "uint16", 1)],
+)
+def test_only_a_predictor_that_imagej_reads(
+    stack, target, compression, dtype, predictor
+):
+    tifffile.imwrite("in.tif", stack, compression=compression, predictor=True)
+    run(f"mean in.tif -o out.{target} --size 1 --dtype {dtype}")
+    with tifffile.TiffFile(f"out.{target}") as file:
+        assert file.pages[0].predictor == predictor
+        assert_array_equal(file.asarray(), stack)

@@ -7,10 +7,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from tifffile import PHOTOMETRIC
 
 from ..._base import units, views
 from ..._base.types import Array
-from ..image import DEFAULT_COLOURS, WHITE, Channel, Extra, Feature, Image
+from ..dpi import is_for_print
+from ..image import (
+    DEFAULT_COLOURS,
+    WHITE,
+    Channel,
+    Extra,
+    Feature,
+    Image,
+    as_lut,
+    is_lut,
+)
 from . import tags
 
 FORMAT = "ImageJ TIFF"
@@ -67,9 +78,10 @@ def described(image: Image, page: Any, details: Mapping[str, Any]) -> Image:
     storage = image.storage._replace(mode=details.get("mode"))
     image = replace(image, extras=extras, storage=storage)
     table = tags.colour_table(page)
-    if table is not None and "LUTs" not in details and not _is_smooth(table):
-        image = tags.with_palette(image, page)
-    if image.palette is not None or "S" in image.letters:
+    has_palette = page.photometric == PHOTOMETRIC.PALETTE and "LUTs" not in details
+    if has_palette and table is not None and not _is_smooth(table):
+        image, table = tags.with_palette(image, page), None
+    if "S" in image.letters:
         table = None
     return replace(image, channels=_channels(image, details, names, table))
 
@@ -83,10 +95,12 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _calibrated(image: Image, page: Any, details: Mapping[str, Any]) -> Image:
-    steps = {"Z": details.get("spacing", 1)}
-    steps |= {letter: tags.pixel_size(page, letter) or 1 for letter in "YX"}
+    steps = {letter: tags.pixel_size(page, letter) or 1 for letter in "YX"}
     tagged = page.tags.valueof("ResolutionUnit")
     usual = details.get("unit") or tags.RESOLUTION_UNITS.get(tagged)
+    if is_for_print(steps, usual):
+        steps, usual = dict.fromkeys("YX", 1), None
+    steps["Z"] = details.get("spacing", 1)
     known: dict[str, tuple[Any, ...]] = {}
     for letter, step in steps.items():
         # ImageJ's origin is the pixel at which the coordinate is 0.
@@ -117,7 +131,7 @@ def _channel_names(image: Image, labels: list[str]) -> list[str]:
 def _is_smooth(table: Array) -> bool:
     """True for a lookup table that tints intensities, False for a palette."""
     steps = np.abs(np.diff(table.astype(float), axis=0))
-    return bool(steps.mean() < 0.02 * np.iinfo(table.dtype).max)
+    return is_lut(table) or bool(steps.mean() < 0.02 * np.iinfo(table.dtype).max)
 
 
 def _channels(
@@ -126,7 +140,7 @@ def _channels(
     count = image.size("C")
     luts = [lut.T for lut in _listed(details.get("LUTs", []))]
     if not luts and table is not None:
-        luts = [tags.as_lut(table)] * count
+        luts = [as_lut(table)] * count
     ranges = details.get("Ranges", ())
     if not ranges and {"min", "max"} <= {*details}:
         ranges = (details["min"], details["max"]) * count

@@ -22,12 +22,12 @@ _OME_HOLDS = _BY_TAGS | {
     Feature.AXES, Feature.PIXEL_SIZE, Feature.STEPS, Feature.POSITION,
     Feature.START_TIME, Feature.NAMES, Feature.COLOURS, Feature.LIMITS, Feature.PALETTE,
 }  # fmt: skip
-_READ_BY_IMAGEJ = {
+READ_BY_IMAGEJ = {
     COMPRESSION.NONE, COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE,
     COMPRESSION.PACKBITS,
 }  # fmt: skip
 # Compressions that are lossless for every type. Any other becomes Deflate.
-_KEPT = _READ_BY_IMAGEJ | {COMPRESSION.ZSTD, COMPRESSION.LZMA}
+_KEPT = READ_BY_IMAGEJ | {COMPRESSION.ZSTD, COMPRESSION.LZMA}
 
 
 def conform(
@@ -53,9 +53,7 @@ def _with_storage(image: Image) -> Image:
         image = image.noting("left out of the TIFF output: the palette's transparency")
     if storage.compression not in _KEPT:
         name = getattr(storage.compression, "name", storage.compression)
-        storage = storage._replace(
-            compression=COMPRESSION.ADOBE_DEFLATE, has_predictor=True
-        )
+        storage = storage._replace(compression=COMPRESSION.ADOBE_DEFLATE)
         image = image.noting(
             f"{name} compression is replaced by Deflate, which is exact"
         )
@@ -81,7 +79,7 @@ def _kind(images: Sequence[Image], for_imagej: bool) -> str:
         fits_imagej
         and re.fullmatch("T?Z?C?YXS?", first.letters)
         and not features & {Feature.PYRAMID, Feature.NODATA}
-        and first.storage.compression in _READ_BY_IMAGEJ
+        and first.storage.compression in READ_BY_IMAGEJ
         and views.nbytes(first.data) <= MOST_CLASSIC_BYTES
     ):
         return IMAGEJ
@@ -99,6 +97,7 @@ def _as_plain(image: Image) -> list[Image]:
     # A TIFF page is a plane, so move Y and X to the end.
     if {*"YX"} <= {*image.letters} and not re.search("YX[SC]?$", image.letters):
         image = image.ordered("YXS")
+    image = image.with_lut_as_palette()
     return [_in_plane_pyramid(image).stored_as(PLAIN, _PLAIN_HOLDS)]
 
 
@@ -121,7 +120,7 @@ def _as_ome(image: Image) -> list[Image]:
     if image.axis("T").is_calibrated and not image.axis("T").has_known_unit:
         image = image.noting("its time step has no unit, and is stored as seconds")
     is_ome = image.format == OME
-    if is_ome and _has_lut_per_value(image):
+    if is_ome and any(c.has_lut_for(image.data.dtype) for c in image.channels):
         image = image.stored_as(OME, _OME_HOLDS | {Feature.LUTS})
     else:
         # Some readers take a page with a lookup table for a colour image.
@@ -133,9 +132,3 @@ def _as_ome(image: Image) -> list[Image]:
         )
         for part in with_ome_axes(image, "TCZYXS", can_fold=is_ome)
     ]
-
-
-def _has_lut_per_value(image: Image) -> bool:
-    """True if a lookup table covers every value of the type, as TIFF requires."""
-    entries = {"uint8": 2**8, "uint16": 2**16}.get(image.data.dtype.name)
-    return any(c.lut is not None and len(c.lut) == entries for c in image.channels)

@@ -11,7 +11,7 @@ import numpy as np
 import tifffile
 
 from ..._base.axes import axes_of
-from ..image import Channel, Image
+from ..image import Image
 from ..limits import check_declared_size
 from . import ome_xml, tags
 from .pages import Page, stack
@@ -138,17 +138,8 @@ class OmeSet:
             stride = math.prod(list(grid.values())[list(grid).index("C") + 1 :])
             channel_starts = ordered[: grid["C"] * stride : stride]
             tables = [tags.colour_table(reader.page(*at)) for at in channel_starts]
-            image = _tinted(image, tables)
+            image = tags.tinted(image, tables)
         return image.squeezed()
-
-
-def _tinted(image: Image, tables: list[Any]) -> Image:
-    channels = image.channels or (Channel(),) * len(tables)
-    tinted = (
-        channel if table is None else channel.with_lut(tags.as_lut(table))
-        for channel, table in zip(channels, tables, strict=True)
-    )
-    return replace(image, channels=tuple(tinted))
 
 
 def _places(

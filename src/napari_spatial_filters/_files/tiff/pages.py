@@ -51,6 +51,17 @@ def check_last_page(file: tifffile.TiffFile) -> None:
         raise ValueError(f"it is cut short after {len(file.pages)} pages")
 
 
+def is_lone_page(file: tifffile.TiffFile) -> bool:
+    """True for one page, with no further planes behind it as ImageJ's may have."""
+    if file.pages.is_multipage:
+        return False
+    check_last_page(file)
+    page = file.pages.first
+    end = max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)))
+    # Allow for tags behind the values, and for padding.
+    return not page.is_final or page.offset >= end or file.filehandle.size - end < 16
+
+
 def check_size(file: tifffile.TiffFile, shape: Shape) -> None:
     itemsize = getattr(file.pages.first.dtype, "itemsize", 1)
     check_declared_size(shape, itemsize, [file.filehandle.size])

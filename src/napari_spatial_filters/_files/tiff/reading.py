@@ -9,7 +9,7 @@ from ..image import Image
 from ..rereading import rereadable
 from . import series, tags
 from .ome_set import LostMetadataError, OmeSet, is_companion, open_set
-from .pages import refusing_damage
+from .pages import is_lone_page, refusing_damage
 
 
 def file_groups(path: Path) -> tuple[list[list[Path]], Path]:
@@ -38,7 +38,20 @@ def _read(path: Path, whole_set: bool) -> list[Image]:
                 raise
             note = f"its pages are read as a plain TIFF, as {error}"
             return [image.noting(note) for image in series.read(path)]
-        return _from_set(found, whole_set) if found else series.read(path)
+        if found is None:
+            return series.read(path)
+        try:
+            return _from_set(found, whole_set)
+        except ValueError as error:
+            if found.groups() != [[path]] or not _has_one_page(path):
+                raise
+            note = f"it is read as one frame, as its OME-XML does not fit: {error}"
+            return [image.noting(note) for image in series.read(path)]
+
+
+def _has_one_page(path: Path) -> bool:
+    with tifffile.TiffFile(path) as file:
+        return is_lone_page(file)
 
 
 def _from_set(found: OmeSet, whole_set: bool) -> list[Image]:

@@ -1,19 +1,19 @@
 """Reads any TIFF that is not OME-TIFF, through tifffile's series."""
 
 import json
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tifffile
 
 from ..._base import views
 from ..._base.axes import axes_of
-from ..image import Channel, Extra, Image
-from . import imagej, tags
-from .pages import Page, check_last_page, check_size, stack
+from ..image import Extra, Image
+from . import imagej, tags, vendors
+from .pages import Page, check_last_page, check_size, is_lone_page, stack
 
 FORMAT = "TIFF"
 DESCRIPTION, METADATA = "the description", "tifffile's own metadata"
@@ -21,6 +21,8 @@ DESCRIPTION, METADATA = "the description", "tifffile's own metadata"
 _SIDE_IMAGES = ("thumbnail", "label", "macro", "map", "overview")
 # tifffile's kinds of series that follow no vendor's format.
 _OPEN_KINDS = ("shaped", "generic", "uniform")
+# Of a longer stack, as many are sampled, so that it opens quickly.
+_MOST_INSPECTED_PAGES = 256
 
 
 def read(path: Path) -> list[Image]:
@@ -28,6 +30,8 @@ def read(path: Path) -> list[Image]:
         if not file.pages:
             raise ValueError("there is no image in it")
         check_size(file, file.pages.first.shape)
+        if _is_frame_of_stack(file):
+            return [_frame_of_stack(file)]
         found = [each for series in file.series for each in _unrelated(series)]
         if file.is_imagej and found[0].kind in _OPEN_KINDS[1:]:
             raise ValueError("it has fewer planes than its ImageJ description says")
@@ -37,7 +41,51 @@ def read(path: Path) -> list[Image]:
         images = [_appended(kept)] if _is_appended(kept) else list(map(_image, kept))
         if len(kept) < len(found):
             images[0] = images[0].noting("its thumbnails and label photos are left out")
+        if found[0].kind in _OPEN_KINDS:
+            images[0] = images[0].noting(
+                *_lost_from_later_pages(file, kept[: len(images)])
+            )
         return images
+
+
+def _is_frame_of_stack(file: tifffile.TiffFile) -> bool:
+    """True if another program saved one frame, and copied the stack's description."""
+    page = file.pages.first
+    if shape := re.search(r"shape\W+([\d, ]+)", page.shaped_description or ""):
+        differs = math.prod(map(int, re.findall(r"\d+", shape[1]))) != page.size
+    else:
+        details = file.imagej_metadata or {}
+        counts = [details.get(key, 1) for key in ("channels", "slices", "frames")]
+        differs = (
+            math.prod(counts) > page.samplesperpixel or details.get("images", 1) > 1
+        )
+    return differs and page.size > 0 and is_lone_page(file)
+
+
+def _frame_of_stack(file: tifffile.TiffFile) -> Image:
+    page = file.pages.first
+    series = tifffile.TiffPageSeries(
+        [page], page.shape, page.dtype, page.axes, kind="uniform"
+    )
+    # There is no telling which plane's label, table and range are this one's.
+    for key in "Labels", "LUTs", "Ranges", "mode":
+        (file.imagej_metadata or {}).pop(key, None)
+    return _image(series).noting(
+        "it is read as one frame, though its description is that of a stack"
+    )
+
+
+def _lost_from_later_pages(file: tifffile.TiffFile, kept: list[Any]) -> list[str]:
+    count = len(file.pages)
+    # The description of each image's first page is kept.
+    described = {each.keyframe.description for each in kept}
+    notes = []
+    for at in range(1, count, count // _MOST_INSPECTED_PAGES + 1):
+        page = file.pages[at].aspage()
+        notes += tags.unused_tags(page)
+        if page.description not in {"", page.shaped_description, *described}:
+            notes.append("left out: the descriptions of its later pages")
+    return list(dict.fromkeys(notes))
 
 
 def _levels(series: Any) -> list[Any]:
@@ -75,7 +123,8 @@ def _appended(found: list[Any]) -> Image:
     key, pages = found[0].keyframe, list(map(Page, frames))
     data = stack(pages, (len(pages), *key.shape))
     image = Image(data, axes_of("Q" + key.axes), names_axes=False, format=FORMAT)
-    image = tags.as_plain(tags.with_tags(image, key, pages), key)
+    image = _with_descriptions(tags.with_tags(image, key, pages), key)
+    image = vendors.described(tags.as_plain(image, frames), found[0])
     return image.noting("its separate pages of one size are read as one stack")
 
 
@@ -97,21 +146,15 @@ def _image(series: Any) -> Image:
     image = tags.with_tags(image, key, pages)
     if file.is_imagej:
         image = imagej.described(image, key, file.imagej_metadata)
-        return _with_micromanager(image, file) if series.kind == "mmstack" else image
+        return vendors.described(image, series) if series.kind == "mmstack" else image
     if series.kind in _OPEN_KINDS:
         image = _with_descriptions(image, key)
     else:
         image = image.noting(f"most of its {series.kind.upper()} metadata is left out")
     if series.kind == "shaped":
         image = _with_tifffile_defaults(image)
-    image = tags.as_plain(image, key) if series.kind != "lsm" else image
-    vendors = {
-        "lsm": _with_lsm,
-        "stk": _with_stk,
-        "svs": _with_svs,
-        "mmstack": _with_micromanager,
-    }
-    return vendors[series.kind](image, file) if series.kind in vendors else image
+    image = tags.as_plain(image, series) if series.kind != "lsm" else image
+    return vendors.described(image, series)
 
 
 def _pixels(series: Any) -> tuple[Any, list[Page]]:
@@ -154,40 +197,3 @@ def _with_tifffile_defaults(image: Image) -> Image:
         "its 4 planes are marked as RGBA but are read as a grey stack, as tifffile "
         "marks any such stack so; --channel-axis -3 --alpha reads them as colour"
     )
-
-
-def _with_lsm(image: Image, file: Any) -> Image:
-    details = file.lsm_metadata
-    metres = {letter: details.get(f"VoxelSize{letter}") for letter in "ZYX"}
-    known = {letter: (size * 1e6, "µm") for letter, size in metres.items() if size}
-    if details.get("TimeIntervall"):
-        known["T"] = details["TimeIntervall"], "s"
-    listed = details.get("ChannelColors", {})
-    pairs = zip(listed.get("ColorNames", ()), listed.get("Colors", ()), strict=False)
-    channels = tuple(Channel(name, tuple(colour[:3])) for name, colour in pairs)
-    if len(channels) == image.size("C"):
-        image = replace(image, channels=channels)
-    return image.calibrated(known).squeezed()
-
-
-def _with_stk(image: Image, file: Any) -> Image:
-    details = file.stk_metadata or {}
-    if not details.get("SpatialCalibration"):
-        return image
-    unit = details.get("CalibrationUnits")
-    known = {letter: (details.get(f"{letter}Calibration"), unit) for letter in "YX"}
-    distance = np.ravel(details.get("ZDistance", 0))[0]
-    return image.calibrated(known | ({"Z": (distance, "µm")} if distance else {}))
-
-
-def _with_svs(image: Image, file: Any) -> Image:
-    found = re.search(r"\bMPP = ([\d.]+)", file.pages.first.description)
-    return image.calibrated(dict.fromkeys("YX", (found[1], "µm"))) if found else image
-
-
-def _with_micromanager(image: Image, file: Any) -> Image:
-    names = file.micromanager_metadata["Summary"].get("ChNames", ())
-    if len(names) != image.size("C"):
-        return image
-    pairs = zip(image.channels or (Channel(),) * len(names), names, strict=True)
-    return replace(image, channels=tuple(replace(c, name=str(n)) for c, n in pairs))

@@ -1,7 +1,7 @@
 """What the tags of any TIFF say: colour, orientation, resolution and storage."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,7 +10,8 @@ from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, PHOTOMETRIC
 
 from ..._base import views
 from ..._base.types import Array, Shape, cast
-from ..image import Channel, Extra, Image
+from ..dpi import with_resolution
+from ..image import Channel, Extra, Image, as_lut, is_lut
 from ..orientation import ORIENTATION_TAG, upright
 from .pages import Page
 
@@ -29,6 +30,9 @@ _UNCOPIED_TAGS = {
     34853: "GPS",
     51123: "Micro-Manager",
 }
+_FIRST_PRIVATE_TAG = 32768
+# With the two for depth, the ICC profile, and ImageJ's two.
+_USED_TAGS = (RECIPE_TAG, NODATA_TAG, 32997, 32998, 34675, 50838, 50839)
 RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 _JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.ALT_JPEG)
 _JPEG_2000 = (COMPRESSION.APERIO_JP2000_YCBC, COMPRESSION.APERIO_JP2000_RGB)
@@ -68,9 +72,7 @@ def with_tags(image: Image, page: Any, pages: Sequence[Page]) -> Image:
     )
     if image.nodata is None and any(each.is_sparse for each in pages):
         image = image.noting("strips or tiles that it leaves empty are read as 0")
-    for code, kind in _UNCOPIED_TAGS.items():
-        if code in page.tags:
-            image = image.noting(f"left out: its {kind} tags")
+    image = image.noting(*unused_tags(page))
     is_decoded_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and (
         page.compression in _JPEG + _JPEG_2000 and page.planarconfig == 1
     )
@@ -79,6 +81,20 @@ def with_tags(image: Image, page: Any, pages: Sequence[Page]) -> Image:
         name = "CMYK" if page.photometric == PHOTOMETRIC.SEPARATED else name
         raise ValueError(f"its colour space is {name}; save it as RGB or grey")
     return _with_full_bytes(_with_samples(image, page), page)
+
+
+def unused_tags(page: Any) -> list[str]:
+    """A note for each tag of metadata that no output gets. Its offsets may break."""
+    is_copied = not (page.parent.is_imagej or page.parent.is_ome)
+    copied = [code for codes, _ in COPIED_TAGS.values() for code in codes]
+    used = {*_USED_TAGS, *(copied if is_copied else ())}
+    notes = [f"its {kind} tags" for n, kind in _UNCOPIED_TAGS.items() if n in page.tags]
+    notes += [
+        f"its private tag {tag.code}" + f" ({tag.name})" * (not tag.name.isdecimal())
+        for tag in page.tags
+        if tag.code >= _FIRST_PRIVATE_TAG and tag.code not in {*used, *_UNCOPIED_TAGS}
+    ]
+    return [f"left out: {note}" for note in notes]
 
 
 def _nodata(page: Any) -> float | None:
@@ -142,8 +158,12 @@ def colour_table(page: Any) -> Array | None:
     return table.T
 
 
-def as_lut(table: Array) -> Array:
-    return table if table.dtype == np.uint8 else (table >> 8).astype(np.uint8)
+def tinted(image: Image, tables: Sequence[Array | None]) -> Image:
+    """With a lookup table for each channel."""
+    channels = image.channels or (Channel(),) * len(tables)
+    pairs = zip(channels, tables, strict=True)
+    own = (c if table is None else c.with_lut(as_lut(table)) for c, table in pairs)
+    return replace(image, channels=tuple(own))
 
 
 def as_colormap(table: Array, entries: int) -> Array:
@@ -174,26 +194,39 @@ def with_palette(image: Image, page: Any) -> Image:
     return replace(image, data=views.mapped(image.data, look_up))
 
 
+def _with_palettes(image: Image, pages: Sequence[Any]) -> Image:
+    tables: list[Any] = list(map(colour_table, pages))
+    if all(np.array_equal(table, tables[0]) for table in tables):
+        return with_palette(image, pages[0])
+    is_per_channel = len(tables) == image.size("C")
+    if is_per_channel and all(t is not None and is_lut(t) for t in tables):
+        return tinted(image, tables)
+    raise ValueError(
+        "its pages have different palettes; save it as RGB, or each page by itself"
+    )
+
+
 def pixel_size(page: Any, letter: str) -> float | None:
     value = page.tags.valueof(f"{letter}Resolution")
     pixels, length = value[:2] if isinstance(value, tuple) else (value, 1)
     return length / pixels if pixels and length else None
 
 
-def as_plain(image: Image, page: Any) -> Image:
-    """Apply a plain TIFF's resolution, palette and orientation, and copy its tags."""
-    # Ignore a resolution of 1 per inch or with no unit: that is a writer's default.
+def as_plain(image: Image, pages: Iterable[Any]) -> Image:
+    """Apply a plain TIFF's resolution, palettes and orientation, and copy its tags."""
+    page = next(iter(pages)).keyframe
     unit = RESOLUTION_UNITS.get(page.resolutionunit)
     steps = {letter: pixel_size(page, letter) for letter in "YX"}
-    if {*steps.values()} - {None, 1} or unit not in (None, "inch"):
-        known = {k: (step, unit) for k, step in steps.items() if step}
-        image = image.calibrated(known)
+    if unit or {*steps.values()} - {None, 1}:
+        image = with_resolution(image, steps, unit)
     extras = dict(image.extras)
     for name, (codes, needs_geometry) in COPIED_TAGS.items():
         found = [_copy(page.tags[code]) for code in codes if code in page.tags]
         if found:
             extras[name] = Extra(found, needs_geometry)
-    image = with_palette(replace(image, extras=extras), page)
+    image = replace(image, extras=extras)
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        image = _with_palettes(image, [each.aspage() for each in pages])
     return upright(image, page.tags.valueof(ORIENTATION_TAG))
 
 

@@ -21,7 +21,7 @@ from ..._base.sources import Source, View, chunk_shape, read
 from ..._base.types import Array, Shape
 from ..image import Image
 from . import imagej, ome_writing, series, tags
-from .kinds import IMAGEJ, MOST_CLASSIC_BYTES, OME
+from .kinds import IMAGEJ, MOST_CLASSIC_BYTES, OME, READ_BY_IMAGEJ
 
 # The most pixel data in memory at once. A larger compressed plane is tiled.
 _MOST_HELD_BYTES = 1 << 25
@@ -91,6 +91,8 @@ def _extra_tags(image: Image) -> list[tuple[Any, ...]]:
 
 def _resolution(image: Image) -> dict[str, Any]:
     axes = [image.axis(letter) for letter in "XY"]
+    if image.dpi and not any(axis.is_calibrated for axis in axes):
+        return {"resolution": image.dpi, "resolutionunit": "INCH"}
     unit = None
     if all(axis.has_known_unit for axis in axes):
         unit = "inch" if axes[0].unit == "inch" else "centimeter"
@@ -128,12 +130,12 @@ def _write_levels(
 ) -> None:
     """`data` is the whole image or one plane. Coarser levels follow as SubIFDs."""
     storage, dtype = image.storage, data.dtype
-    is_predicted = storage.has_predictor and dtype.kind in "iuf" and dtype.itemsize <= 4
-    # ImageJ knows only the predictor for integers.
-    is_predicted &= image.format != IMAGEJ or dtype.kind != "f"
+    # ImageJ undoes a predictor only for LZW of 8 or 16 bits, and shows others as noise.
+    is_predicted = storage.has_predictor and dtype.kind in "iu" and dtype.itemsize <= 2
+    is_predicted &= storage.compression not in READ_BY_IMAGEJ - {COMPRESSION.LZW}
     shared = _colour_options(image) | {
         "compression": storage.compression,
-        "predictor": is_predicted and _is_compressed(image),
+        "predictor": is_predicted,
         "iccprofile": image.icc_profile,
         "maxworkers": get_threads(),
         "buffersize": _MOST_HELD_BYTES // 2,
