@@ -38,9 +38,10 @@ from ._version import __version__
 if _TYPE_CHECKING:
     from ._layers.console import apply
     from ._layers.export import save
+    from ._layers.loading import load
 
 # These need napari, which takes seconds to import, so they come on first use.
-_FOR_LAYERS = {"apply": "console", "save": "export"}
+_FOR_LAYERS = {"apply": "console", "load": "loading", "save": "export"}
 
 
 def __getattr__(name: str) -> object:
@@ -81,6 +82,7 @@ __all__ = [
     "gradient",
     "kernels",
     "laplacian_of_gaussian",
+    "load",
     "local_noise",
     "majority",
     "maximum",

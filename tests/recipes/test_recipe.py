@@ -78,7 +78,8 @@ def test_file_and_script_reproduce_every_layer(model, rng, tmp_path, is_rgb):
         ("{", "not valid JSON.*line 1"),
         ("[" * 100_000, "not valid JSON"),
         ("[]", "not a recipe"),
-        ('{"format_version": 3, "steps": []}', "format version 3.*newer release"),
+        ('{"format_version": 4, "steps": []}', "format version 4.*newer release"),
+        ('{"format_version": "2", "steps": []}', "must be a whole number.*got '2'"),
     ],
     ids=lambda text: text[:20],
 )

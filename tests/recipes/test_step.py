@@ -11,7 +11,7 @@ def test_every_option_is_written_as_strict_json(tmp_path):
     stored = json.loads(
         (tmp_path / "recipe.json").read_text(), parse_constant=pytest.fail
     )
-    assert stored["format_version"] == 2
+    assert stored["format_version"] == 3
     assert stored["steps"][0]["options"].keys() >= {"size", "mode", "method", "axes"}
 
 
@@ -27,6 +27,11 @@ def test_every_option_is_written_as_strict_json(tmp_path):
         ({"filter": "gaussian", "options": {"sigma": [1, None]}}, "sigma must be"),
         ({"filter": "correlate"}, "kernel"),
         (5, "a step must be an object"),
+        ({"filter": "gaussian", "options": {"sigma": None}}, "sigma must have a value"),
+        ({"filter": "mean", "channels": [0.5]}, "channels must be a whole number"),
+        ({"filter": "mean", "channels": [0], "channel_names": [1]}, "channel_names"),
+        ({"filter": "mean", "image_axes": "z y"}, "image_axes must be"),
+        ({"filter": "mean", "estimates": [{"noise": 1}]}, "estimates must be"),
     ],
 )
 def test_bad_steps(tmp_path, step, message):

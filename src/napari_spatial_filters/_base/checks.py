@@ -85,6 +85,11 @@ def sequence_length(value: Any) -> int | None:
     return len(value) if is_list else None
 
 
+def as_list(value: Any) -> list[Any]:
+    """An argument that may be None, one value or several."""
+    return [value] * (value is not None) if sequence_length(value) is None else [*value]
+
+
 def per_axis(name: str, value: Any, count: int) -> tuple[Any, ...]:
     if sequence_length(value) is None:
         return (value,) * count

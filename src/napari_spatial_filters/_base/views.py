@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .regions import Region, full_slices, region_shape, relative, replace_slice, split
-from .sources import Source, View, chunk_shape, is_dask, read
+from .sources import Source, View, chunk_shape, is_dask, is_lazy, read
 from .types import Array, DType, Shape
 
 PIECE_BYTES = 1 << 25
@@ -57,6 +57,22 @@ def transposed(source: Source, order: Sequence[int]) -> Source:
     shape, stored = tuple(source.shape[at] for at in order), chunk_shape(source)
     chunks = tuple(stored[at] for at in order)
     return View(shape, source.dtype, get, chunks)
+
+
+def taken(source: Source, axis: int, index: int) -> Source:
+    """One place along an axis, without that axis."""
+    if _is_native(source):
+        return source[*[slice(None)] * axis, index]
+
+    def get(region: Region) -> Array:
+        part = *region[:axis], slice(index, index + 1), *region[axis:]
+        return read(source, part).squeeze(axis)
+
+    shape, chunks = (
+        (*sides[:axis], *sides[axis + 1 :])
+        for sides in (source.shape, chunk_shape(source))
+    )
+    return View(shape, source.dtype, get, chunks, is_lazy(source))
 
 
 def flipped(source: Source, axis: int) -> Source:

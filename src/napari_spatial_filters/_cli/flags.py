@@ -4,12 +4,14 @@ import argparse
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from .. import kernels
 from .._files.kernel_text import parse_kernel, read_kernel
 from .._filters.declaration import FILTERS, Filter
 from .._filters.options import Option
+from .._recipes.step import Step
 
 _LISTS = {"size": int, "axes": int, "sigma": float, "spacing": float, "pair": float}
 _SINGLES = {"number": float, "radius": float, "integer": int}
@@ -18,7 +20,8 @@ _FORMS = {
     + ", ".join(kernels.PRESETS),
     "footprint": "A name, or a text file of 0s and 1s.",
     "level": "max, a number, or none.",
-    "axes": "Negative axes count from the end and skip the channels.",
+    "axes": "Negative axes count from the end and skip the channels. "
+    "Letters such as TYX can name time or channels too.",
 }
 
 
@@ -55,7 +58,7 @@ def join_lists(argv: Sequence[str]) -> list[str]:
         for declared in FILTERS.values()
         for option in declared.options.values()
         if option.kind in _LISTS
-    }
+    } | {"--channels"}
     joined: list[str] = []
     for word in argv:
         flag, has_value, _ = joined[-1].partition("=") if joined else ("", "", "")
@@ -66,15 +69,29 @@ def join_lists(argv: Sequence[str]) -> list[str]:
     return joined
 
 
-def options_from(arguments: argparse.Namespace, declared: Filter) -> dict[str, Any]:
-    options = {}
+def channels_from(arguments: argparse.Namespace) -> list[int | str] | None:
+    words = [
+        word
+        for given in arguments.channels or ()
+        for word in re.split("[ ,]" if re.fullmatch(r"[\d ,]+", given) else ",", given)
+    ]
+    return [int(word) if word.isdecimal() else word for word in words if word] or None
+
+
+def step_from(arguments: argparse.Namespace, declared: Filter) -> Step:
+    options, letters = {}, ""
     for option in declared.options.values():
         if (given := getattr(arguments, f"option_{option.name}", None)) is not None:
+            if option.kind == "axes" and given.isalpha() and given.isascii():
+                letters, given = (
+                    given.upper(),
+                    " ".join(map(str, range(-len(given), 0))),
+                )
             try:
                 options[option.name] = _value(option, given)
             except (OSError, ValueError) as error:
                 raise ValueError(f"{_flag(option)}: {error}") from None
-    return options
+    return replace(Step.of(declared.name, options), image_axes=letters).checked()
 
 
 def _flag(option: Option) -> str:

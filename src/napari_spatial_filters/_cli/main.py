@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from .._base.progress import watch
 from .._files import formats
-from .._files.inputs import Input, as_one, expanded, find_images
+from .._files.inputs import Input, as_one, find_images
 from .._filters.declaration import FILTERS
 from .._recipes.batch.running import (
     Batch,
@@ -26,9 +26,8 @@ from .._recipes.batch.running import (
     tally,
 )
 from .._recipes.recipe import Recipe
-from .._recipes.step import Step
 from .._version import __version__
-from .flags import add_flags, join_lists, options_from
+from .flags import add_flags, channels_from, join_lists, step_from
 
 _EPILOG = """\
 examples:
@@ -94,11 +93,14 @@ def _add_file_arguments(command: argparse.ArgumentParser, output_help: str) -> N
     for flag, value, text in [
         ("--overwrite", "overwrite", "replace outputs that exist"),
         ("--skip-existing", "skip", "leave outputs that exist, to resume a run"),
+        ("--redo-changed", "redo", "replace only outputs that other steps made"),
     ]:
         existing.add_argument(
             flag, dest="existing", action="store_const", const=value, help=text
         )
     command.set_defaults(existing="refuse")
+    text = "filter only these, by position from 0 or by name; the others pass unchanged"
+    add("--channels", nargs="+", metavar="CHANNEL", help=text)
     add("--threads", type=int, metavar="N", help="by default one per core, up to 8")
     text = "compute on this dask.distributed cluster"
     add("--scheduler", metavar="ADDRESS", help=text)
@@ -116,9 +118,12 @@ def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
         steps = Recipe.load(arguments.recipe).steps
     else:
         declared = FILTERS[arguments.command.replace("-", "_")]
-        steps = (Step.of(declared.name, options_from(arguments, declared)).checked(),)
+        steps = (step_from(arguments, declared),)
+    channels = channels_from(arguments)
+    steps = tuple(
+        step if step.channels else step.limited_to(channels) for step in steps
+    )
 
-    arguments.inputs = expanded(arguments.inputs)
     output, recursive = Path(arguments.output), arguments.recursive
     sources = find_images(arguments.inputs, recursive=recursive, output=output)
     if _names_a_file(arguments):

@@ -49,9 +49,9 @@ def on_demand(plan: Plan) -> list[View]:
     return _finished(plan, [view(index) for index in range(len(plan.outputs))])
 
 
-def fits_in_memory(plan: Plan) -> bool:
-    """Whether the whole result would leave half of the free memory free."""
-    needed = math.prod(plan.shape) * plan.result_bytes
+def fits_in_memory(plan: Plan, count: int = 1) -> bool:
+    """Whether `count` whole results would leave half of the free memory free."""
+    needed = count * math.prod(plan.shape) * plan.result_bytes
     return bool(needed <= psutil.virtual_memory().available / 2)
 
 

@@ -87,7 +87,7 @@ def compare(
     """`reference` is the clean image at the level on screen."""
     scores = []
     for index, each in enumerate(alternatives):
-        job = Job(source, [step.changed(axes=axes) for step in each.steps])
+        job = Job(source, [source.layout.naming(step, axes) for step in each.steps])
         job.prepare()
         with subtask(index, len(alternatives)):
             layers, seconds = _timed(job, viewport)

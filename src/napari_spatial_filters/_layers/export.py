@@ -12,14 +12,27 @@ from napari.layers import Layer
 from .._base import checks, units
 from .._base.axes import Axis, completed, letters_of
 from .._base.sources import Source, checked, is_lazy, without_reading
+from .._engine.dask.arrays import as_dask
 from .._files import formats
 from .._files.atomic import StrPath
 from .._files.image import Channel, Image
 from .._files.zarr.storing import current_client
-from .._recipes.recipe import METADATA_KEY
+from .._recipes.channels import merged, stacked
+from .._recipes.recipe import METADATA_KEY, SOURCE_CHANNELS, document, parse_steps
 from .axes import layer_axes, unit_names
-from .geometry import Geometry, levels_of
-from .kinds import has_pixels, is_image, is_rgb, temporary_layers, unwrap_proxy
+from .channel_layers import in_one_image, place_of
+from .geometry import Geometry
+from .headers import header_of
+from .kinds import (
+    has_pixels,
+    is_image,
+    is_rgb,
+    levels_of,
+    shape_of,
+    temporary_layers,
+    unwrap_proxy,
+)
+from .snapshot import layout_of
 
 
 def save(layers: Any, path: StrPath, *, overwrite: bool = False) -> None:
@@ -115,26 +128,43 @@ def _image_of(layers: Sequence[Layer], is_tiff: bool) -> Image:
         is_narrowed = is_tiff and not is_image(layer)
         return _narrowed(_pixels(layer)) if is_narrowed else _pixels(layer)
 
-    data = _stacked([pixels(layer) for layer in layers])
-    has_colour = is_rgb(first)
+    # Lazily, since a copy of all the channels might not fit in memory.
+    data = stacked([*map(pixels, layers)], lazy=True) if others else pixels(first)
+    data = as_dask(checked(data)) if is_lazy(data) and not others else data
+    has_colour, tail = "S" in letters_of(axes), shape_of(first)[first.ndim :]
     image = Image(data, (*[Axis("C")] * bool(others), *axes))
-    lead, tail = (len(layers),) * bool(others), data.shape[-1:] * has_colour
+    lead = (len(layers),) * bool(others)
     image = image.with_pyramid([lead + shape + tail for shape in geometry.shapes[1:]])
     channels = tuple(map(_channel, layers))
     if not others and image.size("C") > 1:
-        channels = (replace(channels[0], name=""),) * image.size("C")
-    recipes = [layer.metadata.get(METADATA_KEY) for layer in layers]
+        names = header_of(first).names_of(image.size("C"))
+        channels = tuple(replace(channels[0], name=name) for name in names)
+    recipe, notes = _recipe(layers)
     image = replace(
         image,
         # Readers put the name of the image before that of each channel.
         name=first.name if not others and (has_colour or image.size("C") > 1) else "",
         channels=() if has_colour and not others else channels,
-        has_alpha=has_colour and data.shape[-1] == 4,
-        recipe=next(filter(None, recipes), None),
+        has_alpha=layout_of(first).has_alpha,
+        recipe=recipe,
     )
     if others:
         image = image.ordered("TC" + image.letters.replace("T", "").replace("C", ""))
-    return image.noting(*_losses(layers, recipes))
+    return image.noting(*_losses(layers), *notes)
+
+
+def _recipe(layers: Sequence[Layer]) -> tuple[Any, list[str]]:
+    """One that has the steps of every channel, and notes on what it lacks."""
+    stored = [layer.metadata.get(METADATA_KEY) for layer in layers]
+    if all(each == stored[0] for each in stored):
+        return stored[0], []
+    try:
+        chains = [parse_steps(each) if each else [] for each in stored]
+    except ValueError as error:
+        return None, [f"left out of the output: the recipe, as {error}"]
+    positions, names = in_one_image([place_of(layer, layers) for layer in layers])
+    steps = [step.to_json() for step in merged(chains, positions, names)]
+    return document(steps) | {SOURCE_CHANNELS: positions}, []
 
 
 def _check_matches(layer: Layer, first: Layer) -> None:
@@ -154,22 +184,6 @@ def _check_matches(layer: Layer, first: Layer) -> None:
         )
 
 
-def _stacked(sources: Sequence[Source]) -> Source:
-    from .._engine.dask.arrays import as_dask
-
-    if len(sources) == 1:
-        (source,) = sources
-        return as_dask(checked(source)) if is_lazy(source) else source
-    dtype = np.result_type(*(source.dtype for source in sources))
-    has_int64 = any(s.dtype.kind in "iu" and s.dtype.itemsize == 8 for s in sources)
-    if dtype.kind == "f" and has_int64:
-        raise ValueError("no one type holds the values of all these layers exactly")
-    import dask.array as da
-
-    # Stack lazily, since a copy of all the channels might not fit in memory.
-    return da.stack([as_dask(checked(source)) for source in sources])
-
-
 def _axes(layer: Layer) -> list[Axis]:
     """Placed in the world. Axes that the layer does not explain become Z, T and C."""
     axes = layer_axes(layer)
@@ -180,7 +194,12 @@ def _axes(layer: Layer) -> list[Axis]:
     # The matrix has rounding errors, which 0.30000000000000004 would show.
     steps = np.diag(linear) if _is_diagonal(linear) else np.linalg.norm(linear, axis=0)
     steps = np.where(np.isclose(steps, layer.scale, 1e-7, 0), layer.scale, steps)
-    sides = zip(letters, steps, (a.unit for a in axes), matrix[:-1, -1], strict=False)
+    # Where the layer has no scale, its file's holds.
+    sizes = [
+        a.step if a.step != n else s
+        for a, n, s in zip(axes, layer.scale, steps, strict=False)
+    ]
+    sides = zip(letters, sizes, (a.unit for a in axes), matrix[:-1, -1], strict=False)
     return [Axis(k).calibrated(*rest) for k, *rest in sides] + [*axes[layer.ndim :]]
 
 
@@ -197,7 +216,7 @@ def _channel(layer: Layer) -> Channel:
     return channel.with_limits(layer.contrast_limits)
 
 
-def _losses(layers: Sequence[Layer], recipes: Sequence[Any]) -> list[str]:
+def _losses(layers: Sequence[Layer]) -> list[str]:
     """What no format holds."""
     linear = Geometry.of(layers[0]).to_world[:-1, :-1]
     lost = {
@@ -210,10 +229,4 @@ def _losses(layers: Sequence[Layer], recipes: Sequence[Any]) -> list[str]:
         ),
         "the display's gamma": any(getattr(layer, "gamma", 1) != 1 for layer in layers),
     }
-    notes = [f"left out of the output: {name}" for name, is_so in lost.items() if is_so]
-    if any(recipe != recipes[0] for recipe in recipes):
-        kept = next(each for each, made in zip(layers, recipes, strict=True) if made)
-        notes.append(
-            f"the channels were made differently; the recipe is that of {kept.name!r}"
-        )
-    return notes
+    return [f"left out of the output: {name}" for name, is_so in lost.items() if is_so]

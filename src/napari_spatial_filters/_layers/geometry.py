@@ -13,14 +13,10 @@ from .._base.regions import Region
 from .._base.types import Array, Shape
 from .._base.units import ratio
 from .axes import unit_names
-from .kinds import has_pixels
+from .kinds import has_pixels, levels_of
 
 # Up to this size a whole plane counts as on screen, so panning needs no new preview.
 _SMALL_PLANE = 1 << 18
-
-
-def levels_of(layer: Layer) -> list[Any]:
-    return list(layer.data) if layer.multiscale else [layer.data]
 
 
 @dataclass(frozen=True)
@@ -57,6 +53,28 @@ class Geometry:
     @property
     def units(self) -> tuple[Any, ...]:
         return self.kwargs["units"]
+
+    def of_axes(self, axes: Sequence[int]) -> "Geometry":
+        """Of an array with only these axes. One beyond the last is a new, plain one."""
+        if list(axes) == list(range(self.ndim)):
+            return self
+        grown = np.insert(np.insert(self.to_world, -1, 0, axis=0), -1, 0, axis=1)
+        grown[-2, -2] = 1
+        to_world, count = grown[np.ix_([*axes, -1], [*axes, -1])], len(axes)
+        more = {"scale": 1, "units": "pixel", "axis_labels": "c"}
+        kwargs: dict[str, Any] = {
+            name: tuple([*self.kwargs[name], extra][at] for at in axes)
+            for name, extra in more.items()
+        }
+        kwargs |= {
+            "scale": np.array(kwargs["scale"], float),
+            "translate": np.zeros(count),
+            "rotate": np.eye(count),
+            "shear": np.zeros(count * (count - 1) // 2),
+            "affine": to_world / [*kwargs["scale"], 1],
+        }
+        shapes = [tuple([*shape, 1][at] for at in axes) for shape in self.shapes]
+        return Geometry(kwargs, to_world, shapes)
 
     def factors(self, level: int) -> Array:
         """How many of the finest pixels one of this level spans."""

@@ -9,30 +9,34 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from .._base.axes import SPACE, letters_of
-from .._base.progress import subtask
+from .._base.cached import cached_property
+from .._base.progress import map_with_progress, subtask
 from .._base.regions import Region, intersection, region_shape, shifted
 from .._base.sources import Source, as_view, is_lazy
 from .._engine import reductions
 from .._engine.evaluate import evaluate, evaluate_region, fits_in_memory
-from .._engine.plan import Output, Plan
+from .._engine.plan import Plan
 from .._engine.runner import prepare
 from .._engine.tiles import slab_shape, thin_chunks
 from .._filters.declaration import Companion, find
 from .._recipes.pipeline import Measure, Pipeline, run_steps
-from .._recipes.step import Step
-from .axes import layer_axes
+from .._recipes.step import Step, ending_in
+from .channel_axis import Channels
 from .geometry import Viewport, plane_axes
 from .layer_data import LayerData
 from .roi import ROI
 from .sampling import sample_regions
-from .snapshot import Snapshot
+from .snapshot import Snapshot, layout_of
 from .special import DRAWINGS
 from .styling import styled
 
 _CHUNK_SAMPLES = 1 << 20
 # Up to this size, a preview's statistics come from the whole image.
 _MOST_MEASURED = 1 << 24
+# Further channels are likely to need the same machine code.
+_MOST_PREPARED = 8
+# It copies a channel that none of the steps is meant for.
+_UNCHANGED = Step.of("maximum", {"size": 1})
 
 
 @dataclass(frozen=True)
@@ -63,11 +67,11 @@ class Job:
         source, switches = Snapshot.of(layer), find(name).companions
         own = {key: value for key, value in options.items() if key not in switches}
         step = Step.of(name, own, own.pop("output", None))
-        axis, colour = own.get("channel_axis"), [-1, layer.ndim] * layer.rgb
+        axis, colour = own.get("channel_axis"), [-1, layer.ndim] * source.is_rgb
         if axis not in (None, *colour):
             raise ValueError(f"channel_axis comes from the rgb flag, got {axis!r}")
         # As for the functions, the axes that are given count the colour axis too.
-        step = replace(step, roi=roi).changed(channel_axis=-1 if layer.rgb else None)
+        step = source.layout.naming(replace(step, roi=roi), step.options.get("axes"))
         step = on_displayed_plane(step, viewer, layer)
         if physical:
             step = source.layout.in_units(step, own, unit)
@@ -76,7 +80,22 @@ class Job:
 
     def first_plan(self) -> Plan:
         """It reads nothing, and raises if an option of the first step is wrong."""
-        return self.source.layout.fit(self.steps[0]).plan(self.source.levels[0])
+        job = next(iter(self._channels[1]), self)
+        return job.source.layout.fit(job._steps[0]).plan(job.source.levels[0])
+
+    @property
+    def _steps(self) -> Sequence[Step]:
+        return self.steps or [_UNCHANGED]
+
+    @cached_property
+    def _channels(self) -> tuple[Channels | None, list["Job"]]:
+        """A job for each channel, if the layer has an axis of them."""
+        if (channels := Channels.of(self.source, self.steps)) is None:
+            return None, []
+        return channels, [
+            replace(self, source=channels.source(at), steps=channels.steps_for(at))
+            for at in range(len(channels.names))
+        ]
 
     def prepare(self) -> None:
         """Compile what the steps will need. It reads nothing."""
@@ -85,19 +104,20 @@ class Job:
             prepare(plan)
             return dict.fromkeys(plan.statistics)
 
-        self._pipeline(as_view(self.source.levels[0]), 0, measure)
+        for job in self._channels[1][:_MOST_PREPARED] or [self]:
+            job._pipeline(as_view(job.source.levels[0]), 0, measure)
 
     def run(self) -> list[LayerData]:
         """The whole result: in memory, or as dask arrays."""
         lazy = is_lazy(self.source.levels[0]) if self.lazy is None else self.lazy
         is_too_large = self.lazy is None and not (
-            lazy or fits_in_memory(self.first_plan())
+            lazy or fits_in_memory(self.first_plan(), len(self._channels[1]) or 1)
         )
         lazy |= is_too_large
         drawn = [each.style for each in self.companions if each.style in DRAWINGS]
         if lazy and drawn:
             raise ValueError(f"{drawn[0]} need the whole result, so it cannot be lazy")
-        parts, first = 1 + len(self.companions), self.steps[0]
+        parts, first = 1 + len(self.companions), self._steps[0]
         # A drawing needs all results, whether or not they become layers.
         steps = [replace(first, output=None)] if drawn else self.steps
         with subtask(0, parts):
@@ -119,15 +139,25 @@ class Job:
 
         `cache` keeps statistics of the whole image from one preview to the next.
         """
-        known = {} if cache is None else cache
+        known, (channels, jobs) = {} if cache is None else cache, self._channels
+        if channels:
+            part = channels.viewport(viewport)
+            made = {
+                at: jobs[at].preview(part, known.setdefault(f"channel {at}", {}))
+                for at in channels.on_screen(viewport)
+            }
+            return channels.joined(made, viewport.level)
         level, is_estimate = viewport.level, False
         data = self.source.levels[level]
         is_small = math.prod(data.shape) <= _MOST_MEASURED
         is_cheap = is_small and not (is_lazy(data) or self.lazy)
 
         def on_screen(plan: Plan, offset: Sequence[int]) -> Region:
-            whole, count = plan.result_region, len(viewport.region)
-            region = shifted(viewport.region, [-at for at in offset[:count]])
+            whole, shown = plan.result_region, list(viewport.region)
+            # Colours along a slider are needed together, or have been reduced to grey.
+            if (at := self.source.layout.letters.find("S")) in range(len(shown)):
+                shown[at : at + 1] = whole[at : at + 1] * (len(whole) == len(shown))
+            region = shifted(tuple(shown), [-at for at in offset[: len(shown)]])
             return intersection((*region, *whole[len(region) :]), whole)
 
         def measure(index: int, plan: Plan) -> Mapping[str, Any]:
@@ -148,16 +178,17 @@ class Job:
         if 0 in region_shape(region):
             return []
         corner = [s.start + at for s, at in zip(region, done.offset, strict=False)]
-        place = self.source.geometry.placed(corner, level)
         arrays = evaluate_region(done.plan, region)
-        made = (
-            styled(self.source, done, i, [arrays[i]], place)
+        return [
+            replace(
+                styled(self.source, done, i, [arrays[i]], corner, level),
+                is_estimate=is_estimate,
+            )
             for i in done.output_indices
-        )
-        return [replace(each, is_estimate=is_estimate, corner=corner) for each in made]
+        ]
 
     def _pipeline(self, data: Source, level: int, measure: Measure) -> Pipeline:
-        geometry, layout, steps = self.source.geometry, self.source.layout, self.steps
+        geometry, layout, steps = self.source.geometry, self.source.layout, self._steps
         if level:
             layout = replace(layout, downsampling=geometry.factors(level).tolist())
             steps = [  # A coarse level is cut to match afterwards.
@@ -168,17 +199,19 @@ class Job:
         def mask(step: Step, plan: Plan, offset: Sequence[int]) -> Source | None:
             return step.roi and step.roi.mask(geometry, level, offset, plan.input.shape)
 
-        return run_steps(steps, data, layout, measure=measure, mask=mask)
+        done = run_steps(steps, data, layout, measure=measure, mask=mask)
+        done.labels = done.labels if self.steps else ["unchanged"]
+        return done
 
     def _level(
         self, level: int, lazy: bool, measure: Measure
     ) -> tuple[Pipeline, list[Any]]:
         data, layout = self.source.levels[level], self.source.layout
         if lazy:
-            filtered = {axis for step in self.steps for axis in layout.axes_of(step)}
+            filtered = {axis for step in self._steps for axis in layout.axes_of(step)}
             data = thin_chunks(data, filtered | {layout.letters.find("S")})
         # One step with nothing to measure spends all of its time in `evaluate`.
-        share = 2 * (len(self.steps) - 1) + bool(self.first_plan().statistics)
+        share = 2 * (len(self._steps) - 1) + bool(self.first_plan().statistics)
         with subtask(0, share + 1, share):
             done = self._pipeline(data, level, measure)
         with subtask(share, share + 1):
@@ -186,6 +219,10 @@ class Job:
             return done, evaluate(done.plan, lazy=lazy, chunk=chunk)
 
     def _run_levels(self, lazy: bool) -> list[LayerData]:
+        channels, jobs = self._channels
+        if channels:
+            made = map_with_progress(lambda job: job._run_levels(lazy), jobs)
+            return channels.joined(dict(enumerate(made)))
         estimates: dict[int, Mapping[str, Any]] = {}
 
         def measure(index: int, plan: Plan) -> Mapping[str, Any]:
@@ -207,39 +244,33 @@ class Job:
             )
             levels.append([array[cut] for array in arrays])
 
-        # Store the estimates, so that a replay gives the same pixels.
-        stored = [
-            s.with_statistics(estimates.get(at, {})) for at, s in enumerate(done.steps)
-        ]
-        results = []
+        found, results = [estimates.get(at, {}) for at in range(len(self.steps))], []
         for index in done.output_indices:
-            output = done.plan.outputs[index]
-            kwargs = self.source.geometry.placed(done.start)
-            kwargs |= self.source.metadata_after(_ending_in(stored, output))
-            kwargs["multiscale"] = self.source.is_multiscale
             samples = partial(_samples, done.plan, index) if lazy else None
             arrays = [level[index] for level in levels]
-            result = styled(self.source, done, index, arrays, kwargs, samples)
-            steps = _ending_in(done.steps, output)
-            results.append(replace(result, is_estimate=bool(estimates), steps=steps))
+            result = styled(self.source, done, index, arrays, done.start, None, samples)
+            steps = ending_in(
+                done.steps[: len(self.steps)], done.plan.outputs[index].name
+            )
+            result = replace(
+                result, steps=steps, estimates=found, is_estimate=bool(estimates)
+            )
+            results.append(self.source.recorded(result, [[each] for each in found]))
         return results
 
 
 def on_displayed_plane(step: Step, viewer: ViewerModel, layer: Layer) -> Step:
     """A step that names no axes filters the two on screen."""
-    if step.options.get("axes", 0) is not None or step.axis_count not in (None, 2):
+    if step.options.get("axes", 0) is not None:
         return step
-    plane, letters = plane_axes(viewer, layer), letters_of(layer_axes(layer))
-    usual = [at for at, letter in enumerate(letters) if letter in SPACE][-2:]
+    plane, layout = plane_axes(viewer, layer), layout_of(layer)
+    usual = layout.space[-(step.axis_count or 2) :]
     # An array with its channels last shows them on screen, but they must not mix.
-    shows_channels = letters.find("C") in plane and len(usual) == 2
-    return step if plane == usual or shows_channels else step.changed(axes=plane)
-
-
-def _ending_in(steps: Sequence[Step], output: Output) -> list[Step]:
-    """The steps that give one output, as its layer holds it."""
-    labels = steps[-1].labelled(output.name)
-    return [*steps[:-1], replace(steps[-1], output=output.name or None), *labels]
+    shows_channels = len(usual) == 2 and any(layout.letters[at] in "CS" for at in plane)
+    if step.axis_count not in (None, 2) or shows_channels:
+        # Values per axis are in the array's order, where that is not Z, Y, X.
+        return step if usual == sorted(usual) else layout.naming(step, sorted(usual))
+    return step if plane == usual else layout.naming(step, plane)
 
 
 def _samples(plan: Plan, index: int) -> Sequence[Any]:

@@ -22,6 +22,15 @@ def has_pixels(layer: Layer) -> bool:
     return isinstance(layer, Image | Labels)
 
 
+def levels_of(layer: Layer) -> list[Any]:
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def shape_of(layer: Layer) -> tuple[int, ...]:
+    """Of the finest level, with any colour axis."""
+    return tuple(map(int, levels_of(layer)[0].shape))
+
+
 def is_rgb(layer: Layer) -> bool:
     return is_image(layer) and bool(layer.rgb)
 

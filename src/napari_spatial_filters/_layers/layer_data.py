@@ -1,6 +1,6 @@
 """A result as napari takes it, and what there is to say about it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -23,8 +23,14 @@ class LayerData:
     is_too_large: bool = False
     # The steps that make it from its source.
     steps: Sequence[Step] = ()
-    # For a preview, where it starts in the level on screen.
+    # Where it starts in its source, or for a preview in the level on screen.
     corner: Sequence[int] = ()
+    # What was estimated for each of the steps.
+    estimates: Sequence[Mapping[str, Any]] = ()
+
+    @property
+    def levels(self) -> list[Any]:
+        return list(self.data) if self.kwargs["multiscale"] else [self.data]
 
     def statistics_text(self) -> str:
         return "; ".join(_statistic_text(*item) for item in self.statistics)

@@ -8,7 +8,7 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from .._recipes.step import Step
+from .._recipes.step import Step, ending_in
 from .layer_data import LayerData
 
 PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"
@@ -93,13 +93,15 @@ def siblings_after(
 
     A filter's further results follow its first for as long as it is the last step.
     """
-    (*earlier, last), origin = without_labels(steps), _origins[layer]
+    if not (steps and (origin := _origins[layer]).steps):
+        return
+    *earlier, last = without_labels(steps)
     if last.name != without_labels(origin.steps)[-1].name:
         return
     names = {last.name, *(each.filter_name for each in last.filter.companions.values())}
     for other in viewer.layers:
         own = origin_of(other)
-        if other is not layer and own and own.siblings is origin.siblings:
+        if other is not layer and own and own.steps and own.siblings is origin.siblings:
             old = without_labels(own.steps)[-1]
             if old.name in names and not old.obstacle:
                 new = last.for_filter(old.name).changed(dtype=old.options["dtype"])
@@ -108,5 +110,7 @@ def siblings_after(
 
 def without_labels(steps: Sequence[Step]) -> Sequence[Step]:
     """Without a last step that only makes labels, which a job adds by itself."""
-    is_labelled = len(steps) > 1 and [steps[-1]] == steps[-2].labelled(steps[-2].output)
+    is_labelled = len(steps) > 1 and list(steps) == ending_in(
+        steps[:-1], steps[-2].output
+    )
     return steps[:-1] if is_labelled else steps

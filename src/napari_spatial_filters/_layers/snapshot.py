@@ -1,19 +1,23 @@
 """What a job needs to know of its source layer, copied on the GUI thread."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain, repeat
 from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Layer
 
+from .._base import views
 from .._base.sources import Source, without_reading
 from .._recipes.layout import Layout
 from .._recipes.recipe import METADATA_KEY, document, stored_steps
 from .._recipes.step import Step
 from .axes import layer_axes
-from .geometry import Geometry, levels_of
-from .kinds import is_rgb, is_source
+from .geometry import Geometry
+from .headers import Header, header_of
+from .kinds import is_rgb, is_source, levels_of, shape_of
+from .layer_data import LayerData
 
 
 def selected_sources(viewer: ViewerModel) -> list[Layer]:
@@ -26,8 +30,9 @@ def sources_of(layer: Layer) -> list[Source]:
 
 
 def layout_of(layer: Layer) -> Layout:
-    has_alpha = is_rgb(layer) and levels_of(layer)[0].shape[-1] == 4
-    return Layout(layer_axes(layer), has_alpha, is_lenient=True)
+    axes, header = layer_axes(layer), header_of(layer)
+    is_rgba = is_rgb(layer) and shape_of(layer)[-1] == 4 and axes[-1].letter == "S"
+    return Layout(axes, header.has_alpha if header.axes else is_rgba, is_lenient=True)
 
 
 def _history(stored: Any) -> list[Any]:
@@ -46,6 +51,8 @@ class Snapshot:
     geometry: Geometry
     # The stored steps that made the layer.
     history: list[Any]
+    is_rgb: bool
+    header: Header
 
     @classmethod
     def of(cls, layer: Layer) -> "Snapshot":
@@ -53,9 +60,41 @@ class Snapshot:
         history = [] if stored is None else _history(stored)
         levels, is_multiscale = sources_of(layer), bool(layer.multiscale)
         layout, geometry = layout_of(layer), Geometry.of(layer)
-        return cls(layer.name, levels, is_multiscale, layout, geometry, history)
+        known = history, is_rgb(layer), header_of(layer)
+        return cls(layer.name, levels, is_multiscale, layout, geometry, *known)
+
+    def channel(self, axis: int, position: int) -> "Snapshot":
+        """One channel as an image of its own."""
+        kept = [at for at in range(self.geometry.ndim) if at != axis]
+        return replace(
+            self,
+            levels=[views.taken(level, axis, position) for level in self.levels],
+            layout=self.layout.without(axis),
+            geometry=self.geometry.of_axes(kept),
+            is_rgb=self.is_rgb and axis < self.geometry.ndim,
+        )
+
+    def placed(
+        self, start: Sequence[int], level: int, has_colour: bool, is_rgb: bool
+    ) -> dict[str, Any]:
+        """Layer arguments for a result, which may have lost its colour axis."""
+        letters = self.layout.letters
+        kept = [at for at, letter in enumerate(letters) if has_colour or letter != "S"]
+        return self.geometry.of_axes(kept[: len(kept) - is_rgb]).placed(start, level)
+
+    def recorded(self, result: LayerData, estimates: Sequence[Any]) -> LayerData:
+        """With its steps in its metadata, and each one's estimates for a replay."""
+        pairs = zip(result.steps, chain(estimates, repeat(())), strict=False)
+        steps = [step.with_estimates(values) for step, values in pairs]
+        return replace(result, kwargs=result.kwargs | self.metadata_after(steps))
 
     def metadata_after(self, steps: Sequence[Step]) -> dict[str, Any]:
-        """The layer argument that records how a result was made."""
-        stored = [*self.history, *(step.to_json() for step in steps)]
-        return {"metadata": {METADATA_KEY: document(stored)}}
+        """The layer argument that records how a result was made, and from what."""
+        stored, header = (
+            [*self.history, *(step.to_json() for step in steps)],
+            self.header,
+        )
+        if any(step.filter.drops_colour for step in steps):
+            axes = [axis for axis in header.axes if axis.letter != "S"]
+            header = header._replace(axes=axes, has_alpha=False)
+        return {"metadata": {METADATA_KEY: document(stored), **header.as_metadata()}}

@@ -18,34 +18,43 @@ def styled(
     pipeline: Pipeline,
     index: int,
     levels: Sequence[Any],
-    kwargs: dict[str, Any],
+    corner: Sequence[int],
+    level: int | None = None,
     samples: Callable[[], Sequence[Any]] | None = None,
 ) -> LayerData:
-    """Output `index` of a pipeline. `samples` show the range of lazy levels."""
+    """Output `index` of a pipeline, or a preview of it at one `level`.
+
+    `samples` show the range of lazy levels.
+    """
     output, layout = pipeline.plan.outputs[index], pipeline.layout or source.layout
     name = " ".join(filter(None, [source.name, *pipeline.labels, output.name]))
-    kwargs, kind = {"name": name, "multiscale": False} | kwargs, "labels"
+    kwargs: dict[str, Any] = {
+        "name": name,
+        "multiscale": source.is_multiscale and level is None,
+    }
+    kind, has_colour = "labels", "S" in layout.letters
     keeps_units = output.role == "same" and pipeline.keeps_units
     levels = [pipeline.steps[-1].as_shown(output.name, level) for level in levels]
     if output.style:
         kwargs |= LABEL_STYLES[output.style]()
     elif output.role in ("same", "own"):
         kind = "image"
-        kwargs["rgb"] = "S" in layout.letters
+        kwargs["rgb"] = source.is_rgb and len(layout.axes) == len(source.layout.axes)
         if not keeps_units:
             low, high = output.limits or _range_of(
-                samples() if samples else levels[:1], layout.has_alpha
+                samples() if samples else levels[:1], layout.has_alpha and kwargs["rgb"]
             )
             if not float(low) < float(high):
                 low, high = min(low, 0), max(high, 1)
             kwargs["contrast_limits"] = low, high
+    kwargs |= source.placed(corner, level or 0, has_colour, kwargs.get("rgb", False))
     data = list(levels) if kwargs["multiscale"] else levels[0]
     statistics = [
         (step.filter.options[name], value)
         for step, values in zip(pipeline.steps, pipeline.statistics, strict=True)
         for name, value in values.items()
     ]
-    return LayerData(data, kwargs, kind, keeps_units, statistics)
+    return LayerData(data, kwargs, kind, keeps_units, statistics, corner=corner)
 
 
 def _range_of(arrays: Sequence[Any], has_alpha: bool) -> tuple[float, float]:

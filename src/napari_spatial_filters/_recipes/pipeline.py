@@ -9,7 +9,7 @@ from .._base.sources import Source, is_dask, is_lazy
 from .._engine import reductions
 from .._engine.evaluate import evaluate, on_demand
 from .._engine.plan import Plan
-from .layout import Layout, fit_to_array
+from .layout import Layout
 from .step import Step
 
 # Gives the statistics for the plan of the step at an index, or None to leave them to
@@ -56,7 +56,7 @@ def run_steps(
     if not steps:
         raise ValueError("the recipe has no steps")
     done = Pipeline(layout, [], start=[0] * len(image.shape))
-    for index, step in enumerate(steps if layout else fit_to_array(steps)):
+    for index, step in enumerate(steps):
         if index:
             with subtask(2 * index - 1, 2 * len(steps) - 1):
                 output = done.steps[-1].output_index

@@ -1,28 +1,27 @@
 """Recipes, and their format in files and in layers' metadata."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._base.progress import subtask
-from .._base.sources import as_source, is_lazy
-from .._engine import reductions
-from .._engine.evaluate import evaluate
-from .._engine.plan import Plan
+from .._base import checks
+from .._base.sources import as_source
 from .._files import formats
 from .._files.atomic import StrPath
 from .._files.text import load_text, save_text
 from .._version import __version__
-from .pipeline import run_steps
+from .arrays import run_on_array
 from .script import to_script
 from .step import Step
 
 if TYPE_CHECKING:
     from napari.layers import Layer
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 METADATA_KEY = "spatial_filters"
+# In an image of several layers: the position that each had in the steps' own image.
+SOURCE_CHANNELS = "source_channels"
 # What steps of format 1 did, where today's defaults differ.
 _FORMAT_1_OPTIONS = {"denoise": {"size": 5, "noise_model": "white"}}
 
@@ -36,10 +35,17 @@ def document(steps: list[Any]) -> dict[str, Any]:
 
 
 def stored_steps(stored: Any) -> list[Any]:
-    """The steps of a stored recipe, as today's format has them."""
+    """The steps of a stored recipe, as today's format has them.
+
+    Format 3 only adds keys to format 2, whose estimates stay among the options.
+    """
     if not isinstance(stored, dict) or not isinstance(stored.get("steps"), list):
         raise ValueError("it is not a recipe: there is no list of 'steps'")
-    if (version := stored.get("format_version")) not in (1, FORMAT_VERSION):
+    if type(version := stored.get("format_version")) is not int or version < 1:
+        raise ValueError(
+            checks.must_be("format_version", version, "a whole number from 1")
+        )
+    if version > FORMAT_VERSION:
         raise ValueError(
             f"it has format version {version!r}, but napari-spatial-filters "
             f"{__version__} reads up to {FORMAT_VERSION}; a newer release may open it"
@@ -54,7 +60,7 @@ def _from_format_1(entry: Any) -> Any:
     return entry
 
 
-def _parse(stored: Any) -> list[Step]:
+def parse_steps(stored: Any) -> list[Step]:
     steps = []
     for number, entry in enumerate(stored_steps(stored), 1):
         try:
@@ -62,6 +68,20 @@ def _parse(stored: Any) -> list[Step]:
         except (TypeError, ValueError) as error:
             raise ValueError(f"step {number}: {error}") from None
     return steps
+
+
+def recipe_of_channel(stored: Any, position: int) -> Any:
+    """From the recipe of a whole image, the one that made one of its channels."""
+    try:
+        steps = parse_steps(stored)
+        if not any(step.channels for step in steps):
+            return stored
+        # Not by name: results are renamed, and may be saved in another order.
+        own = stored.get(SOURCE_CHANNELS, range(position + 1))[position]
+    except (LookupError, TypeError, ValueError):  # A newer release may read it.
+        return stored
+    chain = [s.limited_to(None) for s in steps if not s.channels or own in s.channels]
+    return document([step.to_json() for step in chain])
 
 
 class Recipe:
@@ -83,7 +103,13 @@ class Recipe:
         return self._steps
 
     def then(
-        self, name: str, /, *, output: str | None = None, **options: Any
+        self,
+        name: str,
+        /,
+        *,
+        output: str | None = None,
+        channels: Sequence[int | str] | None = None,
+        **options: Any,
     ) -> "Recipe":
         """Return this recipe with one more step.
 
@@ -94,10 +120,14 @@ class Recipe:
         output : str, optional
             One result of a filter that has several, such as Sobel's "direction".
             Without it a last step gives them all, and any other passes on the first.
+        channels : list of int or str, optional
+            The positions or names of the channels that the step is limited to. The
+            others pass unchanged. For an array, also give `channel_axis`.
         **options
             The filter's options.
         """
-        return Recipe([*self._steps, Step.of(name, options, output).checked()])
+        step = Step.of(name, options, output).limited_to(channels)
+        return Recipe([*self._steps, step.checked()])
 
     def __call__(self, image: Any) -> Any:
         """Run the steps. A dask or zarr array gives a lazy result."""
@@ -105,14 +135,7 @@ class Recipe:
         if not self._steps:
             return image
 
-        def measure(index: int, plan: Plan) -> Any:
-            return None if is_lazy(plan.source) else reductions.measure(plan)
-
-        parts, last = 2 * len(self), self._steps[-1]
-        with subtask(0, parts, parts - 1):
-            pipeline = run_steps(self._steps, as_source(image), measure=measure)
-        with subtask(parts - 1, parts):
-            results = evaluate(pipeline.plan)
+        results, last = run_on_array(self._steps, as_source(image)), self._steps[-1]
         return results[last.output_index] if last.output else last.filter.pack(results)
 
     @classmethod
@@ -121,7 +144,7 @@ class Recipe:
         try:
             if METADATA_KEY not in layer.metadata:
                 raise ValueError("it was not made by a spatial filter")
-            return cls(_parse(layer.metadata[METADATA_KEY]))
+            return cls(parse_steps(layer.metadata[METADATA_KEY]))
         except ValueError as error:
             raise ValueError(f"layer {layer.name!r} has no recipe: {error}") from None
 
@@ -142,8 +165,8 @@ class Recipe:
         text = "" if is_image else load_text(path)
         try:
             if is_image:
-                return cls(_parse(formats.read_recipe(Path(path))))
-            return cls(_parse(json.loads(text)))
+                return cls(parse_steps(formats.read_recipe(Path(path))))
+            return cls(parse_steps(json.loads(text)))
         except (json.JSONDecodeError, RecursionError) as error:
             raise ValueError(f"{path} is not valid JSON: {error}") from None
         except ValueError as error:
@@ -168,6 +191,7 @@ class Recipe:
         for step in self._steps:
             options = [f"{k}={v!r}" for k, v in step.non_default_options().items()]
             output = [f"output={step.output!r}"] if step.output else []
+            output += [f"channels={[*step.channels]!r}"] * bool(step.channels)
             text += f".then({', '.join([repr(step.name), *options, *output])})"
         return text
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,13 @@ from .._engine.evaluate import evaluate
 from .._engine.plan import Plan
 from .._filters.declaration import Filter, find
 from .lengths import pixel_options
+
+_KEYS = {
+    **dict.fromkeys(["filter", "output", "obstacle", "unit", "time_unit"], str),
+    **dict.fromkeys(["options", "lengths"], dict),
+    **dict.fromkeys(["channels", "channel_names", "estimates"], list),
+    "image_axes": str,
+}
 
 
 def _plain(name: str, value: Any) -> Any:
@@ -49,6 +56,16 @@ class Step:
     obstacle: str | None = None
     lengths: Mapping[str, Any] = field(default_factory=dict)
     unit: str | None = None
+    # The unit of those of the lengths that lie along time: "frame", or one of time.
+    time_unit: str | None = None
+    # The positions or names of the channels that it is limited to, or none for all.
+    channels: Sequence[int | str] = ()
+    # What those channels were called, where that was seen.
+    channel_names: Sequence[str] = ()
+    # The letters of the image whose axes its options count, if it was fitted to one.
+    image_axes: str = ""
+    # A lazy layer's estimates for its automatic options: once, or for each channel.
+    estimates: Sequence[Mapping[str, Any]] = ()
     # The region of a layer that it is limited to. That is not stored.
     roi: Any = field(default=None, repr=False)
 
@@ -70,26 +87,66 @@ class Step:
         """With other values for those of `options` that its filter has."""
         known = {k: _plain(k, v) for k, v in options.items() if k in self.options}
         lengths = {k: v for k, v in self.lengths.items() if k not in known}
-        unit = self.unit if lengths else None
-        options = {**self.options, **known}
-        return replace(self, options=options, lengths=lengths, unit=unit)
+        step = replace(self, options={**self.options, **known}, lengths=lengths)
+        return step if lengths else replace(step, unit=None, time_unit=None)
+
+    def limited_to(self, channels: Any, names: Sequence[str] = ()) -> "Step":
+        """`channels` is a position, a name, a list of them, or None for all."""
+        if checks.sequence_length(channels) == 0:
+            raise ValueError(checks.must_be("channels", channels, "None or not empty"))
+        listed = [
+            each if isinstance(each, str) else checks.check_int("channels", each, 0)
+            for each in checks.as_list(channels)
+        ]
+        if names and not (len(names) == len(listed) and {*map(type, names)} == {str}):
+            raise ValueError(checks.must_be("channel_names", names, "one per channel"))
+        return replace(self, channels=tuple(listed), channel_names=tuple(names))
+
+    def reordered(self, order: Sequence[int]) -> "Step":
+        """With its kernel and its values per axis in another order of the axes."""
+
+        def turned(name: str, value: Any) -> Any:
+            if checks.sequence_length(value) is None:
+                return value
+            if self.filter.options[name].takes_units:
+                return (
+                    [value[at] for at in order] if len(value) == len(order) else value
+                )
+            is_array = name in self.filter.names_of("kernel", "footprint")
+            return np.transpose(value, order).tolist() if is_array else value
+
+        options, lengths = (
+            {name: turned(name, value) for name, value in each.items()}
+            for each in (self.options, self.lengths)
+        )
+        return replace(self, options=options, lengths=lengths)
 
     def for_filter(self, name: str) -> "Step":
         """A step of another filter, with the options that both have."""
         names = find(name).options
         step = Step.of(name, {k: v for k, v in self.options.items() if k in names})
         lengths = {k: v for k, v in self.lengths.items() if k in names}
-        return replace(step, lengths=lengths, unit=self.unit, roi=self.roi).changed()
+        step = replace(self, name=name, options=step.options, lengths=lengths)
+        return replace(step, output=None, obstacle=None, estimates=()).changed()
 
     def seeded(self) -> "Step":
         """With a new seed in place of None, so that it can be replayed."""
         return self.changed(**self.filter.new_seeds(self.options))
 
-    def with_statistics(self, values: Mapping[str, Any]) -> "Step":
-        """With statistics of an image written in as options."""
-        declared = self.filter.options
+    def with_estimates(self, estimates: Sequence[Mapping[str, Any]]) -> "Step":
+        plain = [_plain("estimates", each) for each in estimates]
+        return replace(self, estimates=plain if any(plain) else ())
+
+    def as_estimated(self, channel: int = 0) -> "Step":
+        """With its estimates in place of its automatic options."""
+        if not self.estimates:
+            return self
+        values, declared = (
+            self.estimates[channel % len(self.estimates)],
+            self.filter.options,
+        )
         unused = {n: None for n, o in declared.items() if o.hint.steers in values}
-        return self.changed(**unused, **values)
+        return replace(self.changed(**unused, **values), estimates=())
 
     def plan(self, image: Any) -> Plan:
         return self.filter.plan(image, **self.non_default_options())
@@ -169,21 +226,24 @@ class Step:
             "obstacle": self.why_not_replayable,
             "lengths": dict(self.lengths) or None,
             "unit": self.unit,
+            "time_unit": self.time_unit,
+            "channels": list(self.channels) or None,
+            "channel_names": list(self.channel_names) or None,
+            "image_axes": self.image_axes or None,
+            "estimates": list(self.estimates) or None,
         }
         used = {key: value for key, value in extras.items() if value is not None}
         return {"filter": self.name, "options": options, **used}
 
     @classmethod
     def from_json(cls, entry: Any) -> "Step":
-        fields = {"filter": str, "options": dict, "output": str, "obstacle": str}
-        fields |= {"lengths": dict, "unit": str}
         if not isinstance(entry, dict) or "filter" not in entry:
             expected = "an object with a 'filter'"
             raise ValueError(checks.must_be("a step", entry, expected))
         for key, value in entry.items():
-            checks.choice("a step's key", key, fields)
-            if not isinstance(value, fields[key]):
-                expected = f"a {fields[key].__name__}"
+            checks.choice("a step's key", key, _KEYS)
+            if not isinstance(value, _KEYS[key]):
+                expected = f"a {_KEYS[key].__name__}"
                 raise ValueError(checks.must_be(key, value, expected))
         options = {
             name: float(value) if value in ("nan", "inf", "-inf") else value
@@ -191,6 +251,12 @@ class Step:
         }
         step = cls.of(entry["filter"], options, entry.get("output"))
         lengths, unit = entry.get("lengths", {}), entry.get("unit")
+        for name, value in options.items():
+            option = step.filter.options.get(name)
+            if value is None and option and not option.is_optional:
+                raise ValueError(f"{name} must have a value, got null")
+        if not re.fullmatch("[A-Z]*", letters := entry.get("image_axes", "")):
+            raise ValueError(checks.must_be("image_axes", letters, "letters, as ZCYX"))
         if lengths or unit is not None:
             if not (lengths and re.fullmatch(r"\w{1,40}", unit or "")):
                 raise ValueError(checks.must_be("unit", unit, "that of the lengths"))
@@ -198,8 +264,32 @@ class Step:
             for name in lengths:
                 checks.choice("a length's name", name, sorted(allowed))
             pixel_options(step.filter, lengths, [1] * (step.axis_count or 2))
-        step = replace(step, obstacle=entry.get("obstacle"), lengths=lengths, unit=unit)
-        return step.checked()
+        step = step.limited_to(entry.get("channels"), entry.get("channel_names", ()))
+        kept: Any = {key: entry.get(key) for key in ("obstacle", "unit", "time_unit")}
+        step = replace(step, lengths=lengths, image_axes=letters, **kept)
+        for values in entry.get("estimates", ()):
+            if not (isinstance(values, dict) and values.keys() <= step.options.keys()):
+                raise ValueError(checks.must_be("estimates", values, "its own options"))
+            step.with_estimates([values]).as_estimated().checked()
+        return step.with_estimates(entry.get("estimates", ())).checked()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Step) and self.to_json() == other.to_json()
+        """Whatever images they have been fitted to."""
+        blank = {"image_axes": None}
+        return (
+            isinstance(other, Step)
+            and self.to_json() | blank == other.to_json() | blank
+        )
+
+
+def ending_in(steps: Sequence[Step], output: str | None) -> list[Step]:
+    """The steps that give one result of the last, as its layer holds it."""
+    if not steps:
+        return []
+    last = replace(steps[-1], output=output or None)
+    channels = last.channels or None, last.channel_names
+    return [
+        *steps[:-1],
+        last,
+        *(s.limited_to(*channels) for s in last.labelled(output)),
+    ]

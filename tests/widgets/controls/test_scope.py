@@ -34,7 +34,7 @@ def test_a_shape_on_one_plane_or_on_every_plane(user, viewer, stack):
 
 @pytest.mark.parametrize(
     ("labels", "usual", "rolled"),
-    [(None, "y, x", "axis 0, y"), (["t", "row", "col"], "row, col", "t, row")],
+    [(None, "y, x", "-3, y"), (["t", "row", "col"], "row, col", "t, row")],
 )
 def test_the_dock_names_the_axes(user, viewer, stack, labels, usual, rolled):
     viewer.add_image(stack, axis_labels=labels)

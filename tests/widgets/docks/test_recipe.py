@@ -159,7 +159,7 @@ def test_lengths_stay_in_microns(user, viewer, stack):
     control(widget, "gaussian", "sigma").value = 1
     assert (
         widget.editor.listing.item(0).text()
-        == "1. gaussian: sigma 1 µm, along axis 0 y x"
+        == "1. gaussian: sigma 1 µm, along -3 y x"
     )
     user.select(fine, coarse)
     results = user.press(widget)
@@ -184,7 +184,7 @@ def test_an_update_keeps_its_region_and_its_rolled_axes(user, viewer, stack):
     widget = user.open("Recipe")
     assert (
         widget.editor.listing.item(0).text()
-        == "1. median in a region: size 3, along axis 0 x"
+        == "1. median in a region: size 3, along -3 x"
     )
     control(widget, "median", "size").value = 5
     user.press(widget, "Update")

@@ -2,6 +2,7 @@
 
 import math
 import uuid
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -14,8 +15,11 @@ from ..._base.views import PIECE_BYTES
 from .graph import chunkwise
 
 
-def as_dask(source: Source) -> Any:
-    """A lazy array is read in chunks of a few megabytes, made of whole stored ones."""
+def as_dask(source: Source, along: Sequence[int] | None = None) -> Any:
+    """A lazy array is read in chunks of a few megabytes, made of whole stored ones.
+
+    They are joined only `along` some axes, if those are given.
+    """
     if is_dask(source):
         return source
     if isinstance(source, np.ndarray):
@@ -23,7 +27,7 @@ def as_dask(source: Source) -> Any:
         return from_array(source, planes, name=False)
 
     sides = list(map(min, chunk_shape(source), source.shape))
-    for at in reversed(range(len(sides))):
+    for at in reversed(range(len(sides)) if along is None else along):
         room = PIECE_BYTES // 4 // max(math.prod(sides) * source.dtype.itemsize, 1)
         sides[at] = max(min(sides[at] * max(room, 1), source.shape[at]), 1)
     chunks = normalize_chunks(tuple(sides), source.shape)

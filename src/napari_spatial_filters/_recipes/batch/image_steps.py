@@ -1,26 +1,24 @@
 """Runs steps on an image from a file, and describes the results for a writer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..._base import checks, views
-from ..._base.axes import SPACE, Axis, unnamed_axes
-from ..._base.progress import subtask
-from ..._base.sources import as_view, is_lazy, read
-from ..._base.types import Array
+from ..._base import views
+from ..._base.progress import map_with_progress, subtask
+from ..._base.sources import as_view, is_lazy
 from ..._engine.evaluate import evaluate, fits_in_memory
 from ..._files.image import Image
+from .. import channels
 from ..layout import Layout
 from ..pipeline import Pipeline, run_steps
-from ..recipe import document, stored_steps
+from ..recipe import document, parse_steps, stored_steps
 from ..step import Step
+from .colours import with_classes_or_colours, with_colour_axis
 from .nodata import NoData
-
-_MOST_CLASSES = 32
-_MOST_SAMPLES = 8
 
 
 def filter_image(
@@ -31,13 +29,122 @@ def filter_image(
     if not is_streamed:
         image = replace(image, data=views.load(image.data))
     own_letters = image.letters if image.names_axes else ""
-    image = _with_colour_axis(image, steps, obeys_channel_axis)
-    image = _with_classes_or_colours(image, steps)
-    order = _depth_first(image, steps)
-    turned = image.transposed(order)
+    image = with_colour_axis(image, steps, obeys_channel_axis)
+    image = with_classes_or_colours(image, steps)
+    layout, axis = channels.split(_layout_of(image, steps), steps)
+    names = _channel_names(image, layout)
+    # Fitted, they say that the channels ran one by one, which a replay must know.
+    stored = steps if axis is None else layout.fit_all(steps)
+    recipe, notes = _recipe(image, channels.with_names(stored, names))
+    if axis is None:
+        results = _filter(
+            image, layout, [*channels.steps_for(steps, 0, names).values()]
+        )
+    else:
+        results = _by_channel(image, layout, axis, steps)
+    return [
+        # --channel-axis renames no axis.
+        replace(
+            each.relabelled(own_letters)
+            if len(own_letters) == len(each.axes)
+            else each,
+            recipe=recipe,
+        ).noting(*notes)
+        for each in results
+    ]
 
+
+def _layout_of(image: Image, steps: Sequence[Step]) -> Layout:
+    """A file that does not name its axes takes the channels from the steps' image."""
+    layout, seen = Layout(image.axes, image.has_alpha), channels.seen_axes(steps)
+    fits = len(seen) == len(image.axes) and ("S" in seen) == ("S" in image.letters)
+    return (
+        layout.relabelled(seen)
+        if "C" in seen and fits and not image.names_axes
+        else layout
+    )
+
+
+def _channel_names(image: Image, layout: Layout) -> list[str]:
+    count = image.data.shape[layout.letters.index("C")] if "C" in layout.letters else 1
+    names = [channel.name for channel in image.channels]
+    return names if len(names) == count else [""] * count
+
+
+def _by_channel(
+    image: Image, layout: Layout, axis: int, steps: Sequence[Step]
+) -> list[Image]:
+    names, axes = (
+        _channel_names(image, layout),
+        image.axes[:axis] + image.axes[axis + 1 :],
+    )
+    is_described = len(image.channels) == len(names)
+    steps = _fitted(layout, steps)
+
+    def run(position: int) -> list[Image]:
+        own = channels.steps_for(steps, position, names)
+        part = replace(
+            image,
+            data=views.taken(image.data, axis, position),
+            axes=axes,
+            channels=image.channels[position : position + 1] * is_described,
+        )
+        if not own or channels.is_alpha(layout, position, len(names)):
+            return [part]
+        results = _filter(part, layout.without(axis), [*own.values()])
+        return (
+            results if len(steps) - 1 in own else [results[own[max(own)].output_index]]
+        )
+
+    parts, main = map_with_progress(run, range(len(names))), steps[-1].output_index
+    at, last = (
+        channels.result_axis(steps, layout, axis),
+        channels.positions_of(steps[-1], names)[0],
+    )
+    arrays = channels.stacked_outputs(
+        [[r.data for r in each] for each in parts], main, at
+    )
+    results = []
+    for place, (data, model) in enumerate(zip(arrays, parts[last], strict=True)):
+        each = [own[place % len(own)] for own in parts]
+        marks = [part.nodata for part in each if part.nodata is not None]
+        results.append(
+            replace(
+                model,
+                data=data,
+                axes=(*model.axes[:at], image.axes[axis], *model.axes[at:]),
+                channels=tuple(c for part in each for c in part.channels)
+                if is_described
+                else image.channels,
+                nodata=marks[0] if marks else None,
+                extras={
+                    k: v
+                    for k, v in model.extras.items()
+                    if all(k in p.extras for p in each)
+                },
+                notes=tuple(
+                    dict.fromkeys(note for part in each for note in part.notes)
+                ),
+            )
+        )
+    return results
+
+
+def _fitted(layout: Layout, steps: Sequence[Step]) -> list[Step]:
+    """Axes that are given by number count the channels, which are about to go."""
+    return [
+        step
+        if step.image_axes or step.options.get("axes") is None
+        else layout.fit(step)
+        for step in steps
+    ]
+
+
+def _filter(image: Image, layout: Layout, steps: Sequence[Step]) -> list[Image]:
+    order = _order_for(layout, steps)
+    turned = image.transposed(order)
+    layout = replace(layout, axes=[layout.axes[at] for at in order])
     data = as_view(turned.data) if is_lazy(turned.data) else turned.data
-    layout = Layout(turned.axes, turned.has_alpha)
     nodata = NoData.of(data, image.nodata, steps, layout)
     run, source = (nodata.steps, nodata.data) if nodata else (steps, data)
     with subtask(0, 3):
@@ -46,21 +153,36 @@ def filter_image(
         lazy = is_lazy(data) or not fits_in_memory(pipeline.plan)
         arrays = evaluate(pipeline.plan, lazy=lazy)
 
-    recipe, notes = _recipe(image, steps)
     if not nodata and _spreads_nans(data, steps):
         note = "its NaNs spread over each window; nan_policy omit leaves them out"
-        notes.append(note)
+        turned = turned.noting(note)
     results = []
     for place, array in enumerate(arrays):
         result = _result(turned, pipeline, place, array)
         if nodata:
             result = nodata.restored(result, pipeline, place)
-        if order != sorted(order):
-            result = result.ordered(image.letters)
-        if len(own_letters) == len(result.axes):  # --channel-axis renames no axis.
-            result = result.relabelled(own_letters)
-        results.append(replace(result, recipe=recipe).noting(*notes))
+        results.append(
+            result if order == sorted(order) else result.ordered(image.letters)
+        )
     return results
+
+
+def made_with(image: Image, steps: Sequence[Step], stored: Any) -> bool:
+    """Whether a stored recipe is the one that these steps give a result of `image`."""
+    layout, _ = channels.split(_layout_of(image, steps), steps)
+    new = channels.with_names(steps, _channel_names(image, layout))
+    wanted, found = parse_steps(_recipe(image, new)[0]), parse_steps(stored)
+
+    def key(step: Step, open_seeds: Iterable[str]) -> Any:
+        with suppress(ValueError):  # An earlier step may have been for another image.
+            step = layout.fit(step)
+        return step.changed(**dict.fromkeys(open_seeds))
+
+    seeds = (step.filter.new_seeds(step.options) for step in wanted)
+    return len(wanted) == len(found) and all(
+        key(a, names) == key(b, names)
+        for a, b, names in zip(wanted, found, seeds, strict=True)
+    )
 
 
 def _spreads_nans(data: Any, steps: Sequence[Step]) -> bool:
@@ -72,96 +194,22 @@ def _spreads_nans(data: Any, steps: Sequence[Step]) -> bool:
     return propagates and bool(np.isnan(data.min()))
 
 
-def _depth_first(image: Image, steps: Sequence[Step]) -> list[int]:
-    """The order that has space as Z, Y, X, unless every step picks its own axes."""
-    order = list(range(len(image.axes)))
-    if all(step.options.get("axes") is not None for step in steps):
-        return order
-    space = [at for at in order if image.letters[at] in SPACE]
-    ranked = sorted(space, key=lambda at: SPACE.index(image.letters[at]))
-    for at, taken in zip(space, ranked, strict=True):
-        order[at] = taken
+def _order_for(layout: Layout, steps: Sequence[Step]) -> list[int]:
+    """The order of the steps' own image, or else the one with space as Z, Y, X."""
+    letters, seen = layout.letters, channels.seen_axes(steps)
+    seen = seen if "C" in letters else seen.replace("C", "")
+    if sorted(seen) == sorted(letters) == sorted({*letters}):
+        return [letters.index(letter) for letter in seen]
+    order = list(range(len(letters)))
+    if any(step.options.get("axes") is None for step in steps):
+        for at, taken in zip(sorted(layout.space), layout.space, strict=True):
+            order[at] = taken
     return order
-
-
-def _with_colour_axis(image: Image, steps: Sequence[Step], is_obeyed: bool) -> Image:
-    """Settles which axis is colour, between what the file and the first step say."""
-    given, letters = steps[0].options.get("channel_axis"), image.letters
-    if given is None:
-        return _with_colour_or_stack(image, steps)
-    shape, is_bare = image.data.shape, not image.names_axes and image.format != "TIFF"
-    if not (is_obeyed or is_bare or -len(shape) <= given < len(shape)):
-        return image
-    at = checks.check_int("channel_axis", given, -len(shape), len(shape) - 1)
-    at %= len(shape)
-    has_alpha = bool(steps[0].options["alpha"])
-    if letters[at] in "SC":
-        is_alpha = has_alpha and is_obeyed and letters[at] == "S"
-        return replace(image, has_alpha=image.has_alpha or is_alpha)
-
-    is_short = at == len(shape) - 1 and shape[at] <= min(_MOST_SAMPLES, *shape)
-    if is_obeyed:
-        # Writers call the last axis X whatever it is.
-        is_colour = is_short or not image.names_axes
-    else:
-        # A recipe's colour axis is that of the image that it was made on.
-        is_colour = is_short and not image.names_axes
-    if is_bare or (is_colour and len(shape) > 2 and "S" not in letters):
-        axes = [*image.axes[:at], *image.axes[at + 1 :]]
-        if letters[at] in "YX":
-            # The file took its colour axis for Y or X, so its calibration is dropped.
-            usual = unnamed_axes(len(axes))
-            pairs = zip(axes if is_bare else usual, usual, strict=True)
-            axes = [replace(axis, letter=new.letter) for axis, new in pairs]
-        axes.insert(at, Axis("S"))
-        return replace(
-            image, axes=tuple(axes), has_alpha=has_alpha, names_axes=True, channels=()
-        )
-    if is_obeyed and letters[at] not in "YX" and "S" not in letters:
-        named = f"{letters[:at]}S{letters[at + 1 :]}"
-        return replace(image.relabelled(named), has_alpha=has_alpha)
-    note = f"--channel-axis is not used, as that axis is {letters[at]} of {letters}"
-    return image.noting(note) if is_obeyed else image
-
-
-def _with_colour_or_stack(image: Image, steps: Sequence[Step]) -> Image:
-    if not image.may_be_stack:
-        return image
-    in_space = sum(letter in SPACE for letter in image.letters)
-    if all((step.axis_count or 0) <= in_space for step in steps):
-        return image.noting(
-            "its 3 planes are taken for red, green and blue, as it says, though "
-            "tifffile marks any grey stack of 3 so"
-        )
-    stack = image.relabelled(image.letters.replace("S", "Q"))
-    return stack.noting("its 3 planes are marked as RGB, but are filtered as a stack")
-
-
-def _with_classes_or_colours(image: Image, steps: Sequence[Step]) -> Image:
-    if image.palette is None:
-        return image
-    picks_values = all(step.filter.picks_values for step in steps)
-    keeps_type = all(step.options.get("dtype") is None for step in steps)
-    if picks_values and keeps_type and _looks_like_classes(image.data):
-        note = "its palette is taken for classes, whose numbers are filtered"
-        return image.noting(note)
-    note = "its palette's colours are filtered, not its indices"
-    return image.in_colours().noting(note)
-
-
-def _looks_like_classes(data: Any) -> bool:
-    """Few values or flat areas, in the middle of one plane."""
-    sides = [1] * (len(data.shape) - 2) + [2048, 2048]
-    spans = zip(data.shape, map(min, data.shape, sides), strict=True)
-    middle = tuple(slice((n - k) // 2, (n + k) // 2) for n, k in spans)
-    sample: Array = read(data, middle)
-    is_flat = np.count_nonzero(np.diff(sample)) < 0.2 * sample.size
-    return bool(is_flat or len(np.unique(sample)) <= _MOST_CLASSES)
 
 
 def _recipe(image: Image, steps: Sequence[Step]) -> tuple[dict[str, Any], list[str]]:
     """All steps since the first source, as for a layer."""
-    new = [step.to_json() for step in steps]
+    new = [replace(step, estimates=()).to_json() for step in steps]
     try:
         earlier = [] if image.recipe is None else stored_steps(image.recipe)
     except ValueError as error:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -18,14 +18,15 @@ from ..._files.inputs import Input, find_images
 from ..._files.zarr.groups import ImageGroup
 from ..recipe import check_replayable
 from ..step import Step
-from .image_steps import filter_image
+from .image_steps import filter_image, made_with
 
 __all__ = ["Batch", "Outcome", "find_images", "into_folder", "remarks", "tally"]
 
-Existing = Literal["refuse", "overwrite", "skip"]
+Existing = Literal["refuse", "overwrite", "skip", "redo"]
 # The files of each result, by its place among the last step's.
 Paths = Mapping[int, Sequence[Path]]
 
+_OUTDATED = "not redone, though the output was made with other steps"
 # A larger input is filtered chunk by chunk.
 _MOST_LOADED_BYTES = 1 << 27
 
@@ -46,6 +47,9 @@ class Outcome(NamedTuple):
     notes: Sequence[str] = ()
     # Why it was not taken for an image.
     left_out: str = ""
+    # The outputs that were there already, and whether other steps had made them.
+    kept: Sequence[Path] = ()
+    is_outdated: bool = False
 
 
 Tell = Callable[[Outcome], None]
@@ -57,7 +61,9 @@ def tally(outcomes: Sequence[Outcome]) -> str:
     left_out = sum(bool(outcome.left_out) for outcome in outcomes)
     skipped = len(outcomes) - done - failed - left_out
     text = f"{done} done, {skipped} skipped, {failed} failed"
-    return f"{text}, {left_out} left out" if left_out else text
+    text += f", {left_out} left out" * bool(left_out)
+    count = sum(outcome.is_outdated for outcome in outcomes)
+    return text + f"; {count} of the skipped were made with other steps" * bool(count)
 
 
 def remarks(outcomes: Sequence[Outcome]) -> list[str]:
@@ -67,12 +73,13 @@ def remarks(outcomes: Sequence[Outcome]) -> list[str]:
     for outcome in outcomes:
         for note in outcome.notes:
             noted.setdefault(note, []).append(outcome.source)
-        if outcome.left_out:
-            unused.setdefault(outcome.left_out, []).append(str(outcome.source))
+        if outcome.left_out or outcome.is_outdated:
+            why = f"left out ({outcome.left_out})" if outcome.left_out else _OUTDATED
+            unused.setdefault(why, []).append(str(outcome.source))
     return [
         f"{first}{f' and {len(rest)} more' if rest else ''}: {note}"
         for note, (first, *rest) in noted.items()
-    ] + [f"left out ({why}): {', '.join(paths)}" for why, paths in unused.items()]
+    ] + [f"{why}: {', '.join(paths)}" for why, paths in unused.items()]
 
 
 def into_folder(
@@ -188,21 +195,24 @@ class Batch:
     def _process(
         self, source: Input, paths: Paths, fallback: Paths, tell: Tell
     ) -> None:
-        if self.existing == "skip" and any(map(Path.exists, _flat(fallback))):
+        if self.existing in ("skip", "redo") and any(map(Path.exists, _flat(fallback))):
             paths, fallback = fallback, {}
         first = _flat(paths)[0]
         self._refuse_existing(paths)
         if formats.is_zarr(first) and (group := formats.image_group(source.path)):
             self._process_group(source.path, group, paths, tell)
-        elif paths := self._to_do(paths):
-            for path in _flat(paths):
-                formats.check_writable(path)
-            images = formats.read(source.path, whole_set=source.whole_set)
-            if not formats.holds_many(first):
-                images = [first_only(images, formats.split_name(first)[1])]
-            tell(self._filter(source.path, images, paths, fallback=fallback))
+            return
+        read = cache(partial(formats.read, source.path, whole_set=source.whole_set))
+        paths, skipped = self._to_do(source.path, paths, lambda: read()[0])
+        for path in _flat(paths):
+            formats.check_writable(path)
+        if not paths:
+            tell(skipped)
+        elif formats.holds_many(first):
+            tell(self._filter(source.path, read(), paths, fallback=fallback))
         else:
-            tell(Outcome(source.path))
+            only = first_only(read(), formats.split_name(first)[1])
+            tell(self._filter(source.path, [only], paths, fallback=fallback))
 
     def _refuse_existing(self, paths: Paths) -> None:
         for path in _flat(paths):
@@ -210,12 +220,30 @@ class Batch:
                 remedy = "see --overwrite and --skip-existing"
                 raise FileExistsError(f"{path} exists; {remedy}")
 
-    def _to_do(self, paths: Paths) -> Paths:
-        if self.existing != "skip":
-            return paths
+    def _to_do(
+        self, source: Path, paths: Paths, read: Callable[[], Image]
+    ) -> tuple[Paths, Outcome]:
+        """The outputs to write, and the outcome if there are none."""
+        if self.existing not in ("skip", "redo"):
+            return paths, Outcome(source)
         for path in _flat(paths):
             remove_leftovers(path)
-        return {at: ps for at, ps in paths.items() if not all(map(Path.exists, ps))}
+        missing = {at: p for at, p in paths.items() if not all(map(Path.exists, p))}
+        kept = [
+            path for at, each in paths.items() if at not in missing for path in each
+        ]
+        skipped = Outcome(source, kept=kept)
+        try:
+            stored = kept and formats.read_recipe(kept[0])
+            if not kept or made_with(read(), self.steps, stored):
+                return missing, skipped
+        except (OSError, ValueError):
+            note = "its output exists, but does not say which steps made it"
+            return missing, skipped._replace(notes=[note])
+        # Results of two sets of steps must not lie side by side.
+        return paths if self.existing == "redo" else {}, skipped._replace(
+            is_outdated=True
+        )
 
     def _process_group(
         self, source: Path, group: ImageGroup, paths: Paths, tell: Tell
@@ -253,13 +281,15 @@ class Batch:
             group.begin(store)
         for index, node in enumerate(group.images):
             own = source / node.path
-            paths = self._to_do({at: [to / node.path] for at, to in stores.items()})
+            places = {at: [store / node.path] for at, store in stores.items()}
+            read = cache(partial(formats.read_member, node))
             with subtask(index, len(group.images)), _telling_failure(own, fail):
-                if paths:
-                    images = [formats.read_member(node)]
-                    tell(self._filter(own, images, paths, ".ome.zarr"))
-                else:
-                    tell(Outcome(own))
+                paths, skipped = self._to_do(own, places, read)
+                tell(
+                    self._filter(own, [read()], paths, ".ome.zarr")
+                    if paths
+                    else skipped
+                )
         for store in () if failed else stores.values():
             group.finish(store)
         return failed
