@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cases import random_image
+from numpy.testing import assert_array_equal
 from reference import sobel_kernel
 from scipy import ndimage
 
@@ -39,3 +40,13 @@ def test_across_seams(large, mode, monkeypatch):
     slopes = [ndimage.correlate(wide, sobel_kernel(at, 2), **options) for at in (0, 1)]
     check("gradient", expected=slopes, atol=2e-4)
     check("median", 3, expected=ndimage.median_filter(large, 3, **options), atol=0)
+
+
+@pytest.mark.parametrize("name", ["gaussian", "mean", "unsharp_mask", "correlate"])
+def test_a_plane_has_the_same_bits_alone_as_in_a_stack(name, monkeypatch, rng):
+    pytest.importorskip("llvmlite")
+    monkeypatch.setenv("SPATIAL_FILTERS_BACKEND", "auto")
+    stack = rng.random((130, 128, 128), "f4")
+    size = rng.random((5, 5)) if name == "correlate" else 5
+    function = getattr(sf, name)
+    assert_array_equal(function(stack[7], size), function(stack, size)[7])

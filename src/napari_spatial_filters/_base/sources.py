@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .regions import Region, intersection, region_shape, relative
+from .regions import Region, full_slices, intersection, region_shape, relative, split
 from .types import Array, DType, Shape, cast
 from .zarr_chunks import read_zarr
 
 Source = Any
+
+_SQUARE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +179,22 @@ def read_into(out: Array, source: Source, region: Region) -> None:
 
 
 def copy_into(out: Array, values: Array) -> None:
-    out[...] = values
+    """Quick from Fortran order too, where NumPy would miss the cache on each value."""
+    steps = [abs(step) for step in values.strides]
+    if not steps or steps[-1] < 1024 or min(out.shape[-1], out[..., :1].size) < 8:
+        out[...] = values
+        return
+    # A square at a time, through a buffer whose lines fall into all sets of the cache.
+    dense = min(range(out.ndim - 1), key=lambda at: (out.shape[at] == 1, steps[at]))
+    square = [1] * (out.ndim - 1) + [_SQUARE]
+    for axis in dense, *(at for at in reversed(range(out.ndim - 1)) if at != dense):
+        square[axis] = min(out.shape[axis], _SQUARE**2 // math.prod(square))
+    others = square[:dense] + square[dense + 1 :]
+    buffer = np.moveaxis(np.empty((*others, square[dense] | 8), out.dtype), -1, dense)
+    for part in split(full_slices(out.shape), tuple(square)):
+        between = buffer[full_slices(region_shape(part))]
+        between[...] = values[part]
+        out[part] = between
 
 
 def _compute(array: Any) -> Array:

@@ -19,6 +19,7 @@ from .compiled.leftovers import boxes_around
 from .compiled.passes import Passes
 from .compiled.tiling import Cost, routine_tiles
 from .plan import Plan
+from .rows import along_rows
 from .tiles import slab_shape, tile_shape
 
 
@@ -29,6 +30,7 @@ def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Ar
     values have already been read.
     """
     results = [np.empty(region_shape(region), output.dtype) for output in plan.outputs]
+    plan = along_rows(plan)
     passes = Passes.of(plan)
     # Only passes can give a routine its operands.
     routine = None if plan.operands else dispatch.routine_of(plan)
@@ -52,6 +54,7 @@ def prepare(plan: Plan) -> None:
 
     It blocks, though mostly without the GIL, so a window calls it on a worker thread.
     """
+    plan = along_rows(plan)
     for stage in filter(None, (plan.previous, *plan.operands)):
         prepare(stage)
     dispatch.prepare(plan)

@@ -40,9 +40,9 @@ def routine_of(
 
 
 def _plane_shape(plan: Plan) -> Shape:
-    """The filtered axes, or one of them and the last two that are not colours."""
+    """The filtered axes, and with a window along only one, the last two as well."""
     inp, axes = plan.input, set(plan.input.axes)
-    if inp.ndim == 1:
+    if sum(map(bool, plan.block_depth)) < 2:
         axes.update([a for a in range(len(inp.shape)) if a != inp.channel_axis][-2:])
     return tuple(inp.shape[axis] for axis in axes)
 
