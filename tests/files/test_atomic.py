@@ -182,7 +182,9 @@ def test_the_long_form_of_windows_paths(path, extended):
     assert atomic.extended_length(path) == extended
 
 
-def test_an_output_of_259_characters(image):
+@pytest.mark.parametrize("most_loaded", [0, 2**20])
+def test_an_output_of_259_characters(image, monkeypatch, most_loaded):
+    monkeypatch.setattr(running, "_MOST_LOADED_BYTES", most_loaded)
     folder = Path("d" * (240 - len(str(Path.cwd())) - 1)).absolute()
     folder.mkdir()
     output = folder / "fourteen_chars.tif"

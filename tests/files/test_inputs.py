@@ -31,7 +31,7 @@ def test_a_folder_tree(planes, capsys):
     for at, name in enumerate(names):
         tifffile.imwrite(f"in/{name}", planes[0] + at)
     run("median in -o sigma_0.5")
-    said = capsys.readouterr().err
+    said = capsys.readouterr().err.replace("\\", "/")
     assert all(
         text in said for text in ("in/day 2", "in/notes.txt", "3 done", "2 left out")
     )
@@ -52,7 +52,7 @@ def test_a_note_is_given_once_per_run(planes, capsys):
     for name in "abc":
         tifffile.imwrite(f"in/{name}.tif", planes[0], resolution=(5, 5))
     run("median in -o out --format npy --quiet")
-    assert capsys.readouterr().err == (
+    assert capsys.readouterr().err.replace("\\", "/") == (
         "warning: in/a.tif and 2 more: left out of the npy output: the pixel size\n"
     )
 
@@ -82,8 +82,8 @@ def test_wildcards_that_the_shell_left(planes, capsys):
     assert files("all.v2x") == ["a[1].tif", "b1.tif", "b[1].tif"]
     run(f"median {Path('in/?[1].tif')} -o some")
     assert files("some") == ["a[1].tif", "b[1].tif"]
-    run("median in/*.png -o none", 1)
-    assert "*.png: there is no such file" in capsys.readouterr().err
+    run("median in/*.png -o none", 2)
+    assert "no file matches" in capsys.readouterr().err
 
 
 def test_results_that_their_format_cannot_hold_are_tiff(planes, capsys):

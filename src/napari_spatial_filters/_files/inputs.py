@@ -34,7 +34,9 @@ def expanded(paths: Iterable[Path]) -> list[Path]:
             return [path]
         # On Windows a bracket is only a part of a name.
         found = glob.glob(str(path).replace("[", "[[]"))  # noqa: PTH207
-        return sorted(map(Path, found)) or [path]
+        if not found:
+            raise ValueError(f"no file matches {path}")
+        return sorted(map(Path, found))
 
     return [match for path in paths for match in matches(path)]
 

@@ -89,7 +89,7 @@ def test_a_set_with_one_position_per_file(planes, write_set, capsys):
 
     Path("in/2.ome.tif").unlink()
     run("median in -o rest")
-    assert "missing from its set): in/2.ome.tif" in capsys.readouterr().err
+    assert f"missing from its set): {Path('in/2.ome.tif')}" in capsys.readouterr().err
 
 
 def test_a_set_with_one_channel_per_file(planes, write_set, capsys):

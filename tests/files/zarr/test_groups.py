@@ -45,7 +45,7 @@ def test_a_plate(rng, zarr_format, capsys):
         "in.zarr/tables/counts", data=np.arange(3), zarr_format=zarr_format
     )
     run("gaussian in.zarr -o out.zarr")
-    assert "in.zarr/tables" in capsys.readouterr().err
+    assert str(Path("in.zarr/tables")) in capsys.readouterr().err
     run("median in.zarr -o out.zarr", 1)
     run("median in.zarr -o out.zarr --overwrite")
     check_plate("out.zarr", fields)

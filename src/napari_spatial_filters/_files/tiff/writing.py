@@ -5,6 +5,7 @@ import math
 import re
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
@@ -50,14 +51,22 @@ def write(images: Sequence[Image], drafts: Mapping[str, Path]) -> None:
     # ImageJ cannot read BigTIFF, so a huge stack gets tags for its first page only.
     is_truncated = is_imagej and is_big and not _is_compressed(images[0])
     is_truncated &= views.nbytes(images[0].data) > MOST_CLASSIC_BYTES
-    with tifffile.TiffWriter(
-        draft, bigtiff=is_big and not is_truncated, imagej=is_imagej, ome=False
-    ) as file:
+    with _writer(draft, bigtiff=is_big and not is_truncated, imagej=is_imagej) as file:
         for image in images:
             own = imagej.options(image) if is_imagej else _plain_options(image)
             extra = [*own.get("extratags", ()), *_extra_tags(image)]
             own |= {"truncate": is_truncated, "extratags": extra}
             _write_levels(file, image, image.data, own, advance)
+
+
+@contextmanager
+def _writer(draft: Path, **options: Any) -> Iterator[tifffile.TiffWriter]:
+    # Opened here, as tifffile hides an error on closing, such as that of a full disk.
+    with (
+        draft.open("wb") as stream,
+        tifffile.TiffWriter(stream, ome=False, **options) as file,
+    ):
+        yield file
 
 
 def _is_compressed(image: Image) -> bool:
@@ -262,7 +271,7 @@ def _write_ome(
     for name, draft in drafts.items():
         root.set("UUID", uuids[name])
         is_big = _is_big(images, name)
-        with tifffile.TiffWriter(draft, bigtiff=is_big, ome=False) as file:
+        with _writer(draft, bigtiff=is_big) as file:
             for at, (image, number) in enumerate(contents[name]):
                 options = _resolution(image) | {
                     "metadata": None,
