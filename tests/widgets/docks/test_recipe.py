@@ -158,8 +158,7 @@ def test_lengths_stay_in_microns(user, viewer, stack):
     scope.units.value = scope.axes.value = True
     control(widget, "gaussian", "sigma").value = 1
     assert (
-        widget.editor.listing.item(0).text()
-        == "1. gaussian: sigma 1 µm, along -3 y x"
+        widget.editor.listing.item(0).text() == "1. gaussian: sigma 1 µm, along -3 y x"
     )
     user.select(fine, coarse)
     results = user.press(widget)
