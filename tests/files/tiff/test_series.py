@@ -134,3 +134,9 @@ def test_a_stack_that_is_cut_short_is_no_frame(stack, kind, truncate, planes):
         size = file.pages[0].dataoffsets[0] + int(planes * stack[0].nbytes)
     os.truncate("in.tif", size)
     run("median in.tif -o out.tif", 1)
+
+
+def test_a_shape_in_the_users_metadata_is_not_the_images(stack, capsys):
+    tifffile.imwrite("in.tif", stack[0], metadata={"source": {"shape": [5, 20, 24]}})
+    run("median in.tif -o out.tif")
+    assert not capsys.readouterr().err

@@ -22,7 +22,10 @@ _LETTERS = {"TimeLoop": "T", "NETimeLoop": "T", "ZStackLoop": "Z", "XYPosLoop": 
 def read(path: Path) -> list[Image]:
     """An image for each stage position."""
     with nd2.ND2File(path) as file:
-        loops: list[Any] = file.experiment
+        try:
+            loops: list[Any] = file.experiment
+        except ValueError as error:  # nd2 would show the bytes that it found.
+            raise ValueError("it is cut short, or its index is damaged") from error
         letters = "".join(_LETTERS.get(loop.type, "U") for loop in loops)
         counts = [loop.count for loop in loops]
         # The number of each frame in the file.

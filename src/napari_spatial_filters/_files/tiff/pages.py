@@ -18,28 +18,37 @@ from ..._base.sources import Source, View
 from ..._base.types import Array, Shape
 from ..limits import check_declared_size
 
+# What tifffile has logged, for each thread that is in `refusing_damage`.
+_problems: dict[int, list[str]] = {}
+_lock = threading.Lock()
+
+
+def _intercept(record: logging.LogRecord) -> bool:
+    if (problems := _problems.get(threading.get_ident())) is None:
+        return True
+    message = record.getMessage()
+    # Ignore unreadable tags: `Page` checks those that locate the pixels.
+    is_serious = record.levelno >= logging.ERROR and "TiffTag" not in message
+    if is_serious or "missing" in message:
+        problems.append(message)
+    return False
+
 
 @contextmanager
 def refusing_damage() -> Iterator[None]:
     """Raise if tifffile logs missing pages, which it would otherwise skip."""
-    problems, thread = [], threading.get_ident()
-
-    def intercept(record: logging.LogRecord) -> bool:
-        if threading.get_ident() != thread:
-            return True
-        message = record.getMessage()
-        # Ignore unreadable tags: `Page` checks those that locate the pixels.
-        is_serious = record.levelno >= logging.ERROR and "TiffTag" not in message
-        if is_serious or "missing" in message:
-            problems.append(message)
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(intercept)
+    logger, thread = logging.getLogger("tifffile"), threading.get_ident()
+    # Threads share one filter: removing one's own could make another's be skipped.
+    with _lock:
+        problems = _problems[thread] = []
+        logger.addFilter(_intercept)
     try:
         yield
     finally:
-        logger.removeFilter(intercept)
+        with _lock:
+            del _problems[thread]
+            if not _problems:
+                logger.removeFilter(_intercept)
     if problems:
         raise ValueError(f"it is damaged or incomplete: {problems[0]}")
 

@@ -42,23 +42,23 @@ def read(path: Path) -> list[Image]:
         if len(kept) < len(found):
             images[0] = images[0].noting("its thumbnails and label photos are left out")
         if found[0].kind in _OPEN_KINDS:
-            images[0] = images[0].noting(
-                *_lost_from_later_pages(file, kept[: len(images)])
-            )
+            notes = _lost_from_later_pages(file, kept[: len(images)])
+            images[0] = images[0].noting(*notes)
         return images
 
 
 def _is_frame_of_stack(file: tifffile.TiffFile) -> bool:
     """True if another program saved one frame, and copied the stack's description."""
     page = file.pages.first
-    if shape := re.search(r"shape\W+([\d, ]+)", page.shaped_description or ""):
-        differs = math.prod(map(int, re.findall(r"\d+", shape[1]))) != page.size
+    if (own := page.shaped_description or "").startswith("{"):
+        differs = math.prod(json.loads(own).get("shape", page.shape)) != page.size
     else:
         details = file.imagej_metadata or {}
         counts = [details.get(key, 1) for key in ("channels", "slices", "frames")]
-        differs = (
-            math.prod(counts) > page.samplesperpixel or details.get("images", 1) > 1
+        planes = max(
+            math.prod(counts) // page.samplesperpixel, details.get("images", 1)
         )
+        differs = planes > 1
     return differs and page.size > 0 and is_lone_page(file)
 
 
