@@ -37,11 +37,21 @@ def raw_file(
     """
 
     def get(region: Region) -> Array:
+        if order == "C" and dtype.isnative and region == full_slices(shape):
+            return _read_whole(path, offset, np.empty(shape, dtype))
         values = np.memmap(path, dtype, "r", offset, shape, order)[region]
         return np.array(values, dtype.newbyteorder("="), order="C")
 
     chunks = (1,) * (len(shape) - 1) + shape[-1:] if order == "C" else None
     return View(shape, dtype.newbyteorder("="), get, chunks)
+
+
+def _read_whole(path: Path, offset: int, out: Array) -> Array:
+    with path.open("rb") as file:
+        file.seek(offset)
+        if file.readinto(out.reshape(-1).view(np.uint8).data) < out.nbytes:
+            raise ValueError(f"{path.name} is cut short")
+    return out
 
 
 def transposed(source: Source, order: Sequence[int]) -> Source:

@@ -13,6 +13,9 @@ from .plan import Plan
 from .reductions import measure
 from .runner import compute
 
+# In bytes. Asking the system takes a tenth of the time that filtering this much does.
+_ALWAYS_FITS = 1 << 23
+
 
 def evaluate(
     plan: Plan, *, lazy: bool | None = None, chunk: Shape | None = None
@@ -52,7 +55,9 @@ def on_demand(plan: Plan) -> list[View]:
 def fits_in_memory(plan: Plan, count: int = 1) -> bool:
     """Whether `count` whole results would leave half of the free memory free."""
     needed = count * math.prod(plan.shape) * plan.result_bytes
-    return bool(needed <= psutil.virtual_memory().available / 2)
+    return needed < _ALWAYS_FITS or bool(
+        needed <= psutil.virtual_memory().available / 2
+    )
 
 
 def _finished(plan: Plan, arrays: list[Source]) -> list[Source]:

@@ -9,13 +9,16 @@ import shutil
 import socket
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from contextvars import ContextVar
+from functools import cache, partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 import psutil
 
+T = TypeVar("T")
 StrPath = str | os.PathLike[str]
 
 _IS_WINDOWS = os.name == "nt"
@@ -23,46 +26,85 @@ _IS_WINDOWS = os.name == "nt"
 _PAUSES = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8)
 _OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
+# Within `surveying_once`: what is known of each folder.
+_survey: ContextVar[dict[Hashable, Any] | None] = ContextVar("survey", default=None)
+
+
+@contextmanager
+def surveying_once() -> Iterator[None]:
+    """For many outputs: each folder is listed, and tried for writing, only once."""
+    token = _survey.set({})
+    try:
+        yield
+    finally:
+        _survey.reset(token)
+
+
+def _once(look: Callable[[Path], T], path: Path) -> T:
+    """`look(path)`, or what it gave for another path in the same folder."""
+    known, key = _survey.get(), (look, path.absolute().parent)
+    known = {} if known is None else known
+    if key not in known:
+        known[key] = look(path)
+    return known[key]
+
 
 @contextmanager
 def staged(path: StrPath, *, overwrite: bool = True) -> Iterator[Path]:
     """A place to write a file or folder, which moves to `path` if all goes well."""
     path = Path(path).absolute()
     with scratch(path) as folder:
-        # The name of a half-written file must not look like an image's.
         draft, replaced = folder / "new", folder / "old"
         try:
             yield draft
-            if draft.is_file():
-                _retrying(lambda: _flush(draft))
-            if path.exists() and not overwrite:
-                raise FileExistsError(f"{path} was written by another job meanwhile")
-            with _naming_user_of(path):
-                if draft.is_dir() and path.exists():
-                    # A folder cannot be replaced in one step.
-                    _retrying(lambda: path.rename(replaced))
-                _retrying(lambda: draft.replace(path))
+            _move(draft, path, overwrite, replaced if draft.is_dir() else None)
         finally:
             if replaced.exists() and not path.exists():
                 _retrying(lambda: replaced.rename(path))
 
 
 @contextmanager
+def staged_file(path: StrPath, *, overwrite: bool = True) -> Iterator[Path]:
+    """As `staged`, but with no folder, which takes as long to make as a small file."""
+    path = Path(path).absolute()
+    _clear_way(path)
+    with _hidden(path) as draft:
+        yield draft
+        _move(draft, path, overwrite, None)
+
+
+def _move(draft: Path, path: Path, overwrite: bool, aside: Path | None) -> None:
+    """A folder cannot be replaced in one step, so it needs a place `aside`."""
+    if aside is None:
+        _retrying(lambda: _flush(draft))
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} was written by another job meanwhile")
+    with _naming_user_of(path):
+        if aside and path.exists():
+            _retrying(lambda: path.rename(aside))
+        _retrying(lambda: draft.replace(path))
+
+
+@contextmanager
 def scratch(path: Path) -> Iterator[Path]:
     """A hidden folder beside `path`, for as long as it is being written."""
-    path = path.absolute()
+    _clear_way(path := path.absolute())
+    with _hidden(path) as folder:
+        # Not by mkdtemp: on Windows, only its owner could open what was made in it.
+        folder.mkdir()
+        yield folder
+
+
+def _clear_way(path: Path) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"the folder {path.parent} does not exist")
     remove_leftovers(path)
-    with _hidden_folder(path) as folder:
-        yield folder
 
 
 def check_access(path: Path) -> None:
     """Raise now what would stop `staged` after all the work."""
     if path.parent.is_dir():
-        with _hidden_folder(path):
-            pass
+        _once(_try_beside, path)
     if _IS_WINDOWS and path.is_file() and not os.access(path, os.W_OK):
         raise PermissionError(f"{path} is read-only")
     if path.exists():
@@ -71,37 +113,49 @@ def check_access(path: Path) -> None:
             _retrying(lambda: path.rename(path))
 
 
+def _try_beside(path: Path) -> None:
+    with _hidden(path) as folder:
+        folder.mkdir()
+
+
+def _drafts_beside(path: Path) -> list[str]:
+    names = os.listdir(path.parent)  # noqa: PTH208 (a Path for each is slow)
+    return [name for name in names if ".partial." in name]
+
+
 def remove_leftovers(path: Path) -> None:
-    """Remove the folders that killed processes of this machine left beside `path`.
+    """Remove the drafts that killed processes of this machine left beside `path`.
 
     Those of other machines stay, as there is no telling whether their jobs still run.
     """
     prefix = _prefix(path)
     with suppress(OSError):
-        for name in os.listdir(path.parent):  # noqa: PTH208 (a Path for each is slow)
+        for name in _once(_drafts_beside, path):
             owner = name.startswith(prefix) and name[len(prefix) :].partition(".")[0]
             if owner and owner.isdecimal() and not psutil.pid_exists(int(owner)):
-                shutil.rmtree(_of_any_length(path.with_name(name)), ignore_errors=True)
+                _remove(_of_any_length(path.with_name(name)))
 
 
 def write_text(path: StrPath, text: str) -> None:
-    with staged(path) as draft:
+    with staged_file(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")
 
 
 @contextmanager
-def _hidden_folder(path: Path) -> Iterator[Path]:
-    # Not by mkdtemp: on Windows, only its owner could open what was made in it.
+def _hidden(path: Path) -> Iterator[Path]:
+    """A name beside `path` that does not look like an image's. It is removed after."""
     name = f"{_prefix(path)}{os.getpid()}.{secrets.token_hex(4)}"
-    folder = _of_any_length(path.absolute().parent / name)
-    with _naming_output(path, folder):
-        folder.mkdir()
+    place = _of_any_length(path.absolute().parent / name)
     try:
-        with _naming_output(path, folder):
-            yield folder
+        with _naming_output(path, place):
+            yield place
     finally:
-        with suppress(OSError):
-            _retrying(lambda: shutil.rmtree(folder))
+        _remove(place)
+
+
+def _remove(place: Path) -> None:
+    with suppress(OSError):
+        _retrying(partial(shutil.rmtree, place) if place.is_dir() else place.unlink)
 
 
 def _prefix(path: Path) -> str:
@@ -134,8 +188,12 @@ def extended_length(path: str) -> str:
 
 
 def _flush(path: Path) -> None:
-    with path.open("rb+") as file:
+    with path.open("rb+", buffering=0) as file:
         os.fsync(file.fileno())
+        if _survey.get() is not None and hasattr(os, "posix_fadvise"):
+            # The next output can then reuse this one's place in the system's cache.
+            with suppress(OSError):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _retrying(action: Callable[[], object]) -> None:
@@ -161,8 +219,8 @@ def _naming_user_of(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _naming_output(path: Path, folder: Path) -> Iterator[None]:
-    """Word an error of writing in `folder` as one of `path`, which the user knows."""
+def _naming_output(path: Path, draft: Path) -> Iterator[None]:
+    """Word an error of writing `draft` as one of `path`, which the user knows."""
     try:
         yield
     except OSError as error:
@@ -170,7 +228,7 @@ def _naming_output(path: Path, folder: Path) -> Iterator[None]:
         if code is None and " requested and " in str(error):  # NumPy's short write.
             code = errno.ENOSPC
             cause = "No space left on device, in the quota, or in a file of this size"
-        is_ours = code in _OUT_OF_SPACE or folder.name in str(error.filename)
+        is_ours = code in _OUT_OF_SPACE or draft.name in str(error.filename)
         if not (cause and is_ours):
             raise
         worded = type(error)(f"{path} cannot be written: {cause}")

@@ -1,5 +1,6 @@
 """Reads and writes images in any format, which is told from the file's name."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -15,7 +16,7 @@ from .._base.sources import is_lazy
 from .._base.types import Shape
 from .._base.zarr_chunks import ChunkFiles
 from . import microscopes
-from .atomic import scratch, staged
+from .atomic import scratch, staged, staged_file
 from .image import Image
 from .zarr import reading as zarr_reading
 from .zarr.arrays import create
@@ -46,12 +47,17 @@ _REPLACED = {
 _READ = {suffix: WRITTEN[new] for suffix, new in _REPLACED.items()} | WRITTEN
 _READ |= dict.fromkeys(microscopes.SUFFIXES, "microscopes")
 _REPLACED |= dict.fromkeys(microscopes.SUFFIXES, ".ome.tif")
+# The match that starts first is the longest.
+_SUFFIX = re.compile(
+    rf"({'|'.join(map(re.escape, _READ))})\Z", re.IGNORECASE | re.ASCII
+)
 
 
 def split_name(path: Path) -> tuple[str, str]:
     """The stem and the suffix, which is empty if it is no format's."""
-    name = path.absolute().name
-    length = max((len(s) for s in _READ if name.lower().endswith(s)), default=0)
+    name = path.name or path.absolute().name
+    found = _SUFFIX.search(name)
+    length = len(found[0]) if found else 0
     return name[: len(name) - length], name[len(name) - length :]
 
 
@@ -199,7 +205,7 @@ def write(
     client = client if has_lazy else None
 
     with ExitStack() as stack:
-        stage = partial(staged, overwrite=overwrite)
+        stage = partial(staged if name == _ZARR else staged_file, overwrite=overwrite)
         drafts = [
             {path.name: stack.enter_context(stage(path)) for path in output.paths}
             for output in outputs

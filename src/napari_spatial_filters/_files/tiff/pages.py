@@ -109,10 +109,10 @@ class Page:
     def is_sparse(self) -> bool:
         return self._raw is None and not self._counts.all()
 
-    def read_into(self, out: Array, region: Region) -> None:
+    def read(self, region: Region) -> Array:
         if self._raw is not None:
-            out[...] = self._raw[region]
-            return
+            return self._raw[region]
+        out = np.empty(region_shape(region), self.dtype)
         grid = [-(-n // c) for n, c in zip(self.shape, self.chunks, strict=True)]
         with self.path.open("rb") as file:
             for index, place in chunks_in(region, self.chunks):
@@ -124,6 +124,7 @@ class Page:
                 file.seek(self._offsets[number])
                 values = self._decoded(file.read(self._counts[number]), number)
                 out[relative(wanted, region)] = values[None][relative(wanted, place)]
+        return out
 
     def _decoded(self, data: bytes, number: int) -> Array:
         try:
@@ -146,11 +147,15 @@ def stack(pages: Sequence[Page], shape: Shape) -> Source:
     numbers, count = np.arange(len(pages)).reshape(leading), len(leading)
 
     def get(region: Region) -> Array:
-        out = np.empty(region_shape(region), first.dtype)
         chosen = np.asarray(numbers[region[:count]])
+        if chosen.size == 1:
+            return (
+                pages[chosen.item()].read(region[count:]).reshape(region_shape(region))
+            )
+        out = np.empty(region_shape(region), first.dtype)
 
         def read_page(index: Shape) -> None:
-            pages[chosen[index]].read_into(out[index], region[count:])
+            out[index] = pages[chosen[index]].read(region[count:])
 
         with unreported():
             for_each(list(np.ndindex(chosen.shape)), read_page)

@@ -31,6 +31,8 @@ def read_recipe(path: Path) -> Any:
 
 def _read(path: Path, whole_set: bool) -> list[Image]:
     with refusing_damage():
+        if not is_companion(path) and (plain := series.read(path, unless_ome=True)):
+            return plain
         try:
             found = open_set(path)
         except LostMetadataError as error:

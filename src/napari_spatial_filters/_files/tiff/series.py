@@ -25,10 +25,12 @@ _OPEN_KINDS = ("shaped", "generic", "uniform")
 _MOST_INSPECTED_PAGES = 256
 
 
-def read(path: Path) -> list[Image]:
+def read(path: Path, *, unless_ome: bool = False) -> list[Image]:
     with tifffile.TiffFile(path, is_ome=False) as file:
         if not file.pages:
             raise ValueError("there is no image in it")
+        if unless_ome and file.pages.first.is_ome:
+            return []
         check_size(file, file.pages.first.shape)
         if _is_frame_of_stack(file):
             return [_frame_of_stack(file)]

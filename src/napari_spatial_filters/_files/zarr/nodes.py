@@ -16,6 +16,8 @@ Location = Path | zipfile.Path
 
 
 def has_zarr_metadata(folder: Location) -> bool:
+    if isinstance(folder, Path) and not folder.is_dir():
+        return False
     return any((folder / name).is_file() for name in _METADATA_FILES)
 
 
