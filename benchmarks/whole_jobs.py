@@ -4,6 +4,7 @@ python benchmarks/whole_jobs.py            # all rows; rewrites the docs
 python benchmarks/whole_jobs.py "hat|512"  # only prints the rows that match
 """
 
+import os
 import re
 import shutil
 import subprocess
@@ -148,25 +149,29 @@ def time_folder(flags, call):
         frame = photo("uint16", (1024, 1024))
         for index in range(FILES):
             tifffile.imwrite(source / f"{index:03}.tif", np.roll(frame, index, 0))
+        # Python keeps its bytecode, as it does for an installed package.
+        cached = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": name}
+        call_python = partial(
+            subprocess.run, env=os.environ | cached, check=True, capture_output=True
+        )
         lasts = {}
 
         def run(target, *arguments):
             command = [sys.executable, "-c", *arguments, target]
-            taken = seconds(
-                partial(subprocess.run, command, check=True, capture_output=True)
-            )
+            taken = seconds(partial(call_python, command))
             paths = sorted(target.iterdir())
             assert len(paths) == FILES
             lasts[target] = tifffile.imread(paths[-1])
             shutil.rmtree(target)
             return taken
 
-        times = race(
-            {
-                ours: partial(run, ours, COMMAND, *flags, source, "-o"),
-                theirs: partial(run, theirs, LOOP.format(call), source),
-            }
-        )
+        timers = {
+            ours: partial(run, ours, COMMAND, *flags, source, "-o"),
+            theirs: partial(run, theirs, LOOP.format(call), source),
+        }
+        for imports in COMMAND.partition(";")[0], "import cv2, tifffile":
+            call_python([sys.executable, "-c", imports])
+        times = race(timers)
         check_agreement(lasts[ours], lasts[theirs], 2)
         return list(times.values())
 

@@ -9,16 +9,18 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from ..._base import views
+from ..._base.cached import cached_property
 from ..._base.interrupt import Cancelled
-from ..._base.progress import subtask
+from ..._base.progress import get_threads, subtask
 from ..._files import formats
-from ..._files.atomic import remove_leftovers, staged
+from ..._files.atomic import remove_leftovers, staged, surveying_once
 from ..._files.image import Image, first_only
 from ..._files.inputs import Input, find_images
 from ..._files.zarr.groups import ImageGroup
 from ..recipe import check_replayable
 from ..step import Step
 from .image_steps import filter_image, made_with
+from .overlap import Slots, in_order
 
 __all__ = ["Batch", "Outcome", "find_images", "into_folder", "remarks", "tally"]
 
@@ -29,6 +31,8 @@ Paths = Mapping[int, Sequence[Path]]
 _OUTDATED = "not redone, though the output was made with other steps"
 # A larger input is filtered chunk by chunk.
 _MOST_LOADED_BYTES = 1 << 27
+# Each file that a cluster works on takes a thread here.
+_MOST_ON_CLUSTER = 32
 
 
 class Conversion(NamedTuple):
@@ -139,16 +143,30 @@ class Batch:
         sets = {source.set_files for source, targets, _ in self.conversions if targets}
         sources = [path for files in sets for path in files]
         inputs = {_identity(source): source for source in sources}
-        holders = {_identity(up): s for s in sources for up in s.resolve().parents}
+        # Most paths share their folders, which are looked up once.
+        identity, resolved = cache(_identity), cache(Path.resolve)
+
+        def real(path: Path) -> Path:
+            is_plain = path.name not in ("", "..") and not path.is_symlink()
+            return resolved(path.parent) / path.name if is_plain else path.resolve()
+
+        @cache
+        def around(folder: Path) -> list[Any]:
+            return [identity(up) for up in (folder, *folder.parents)]
+
+        holders = {up: s for s in sources for up in around(real(s).parent)}
         claimed: dict[str, Path] = {}
         for source, targets, fallback in self.conversions:
             for path in _flat(self._paths([*targets, *filter(None, [fallback])])):
-                around = map(_identity, [path, *path.resolve().parents])
-                hits = [*map(inputs.get, around), holders.get(_identity(path))]
+                own, place = _identity(path), real(path)
+                hits = [
+                    *map(inputs.get, [own, *around(place.parent)]),
+                    holders.get(own),
+                ]
                 if harmed := next(filter(None, hits), None):
                     raise ValueError(f"{path} would be written over the input {harmed}")
                 # Some file systems ignore case.
-                if (name := str(path.resolve()).casefold()) in claimed:
+                if (name := str(place).casefold()) in claimed:
                     both = f"{claimed[name]} and {source.path}"
                     raise ValueError(f"{both} would both be written to {path}")
                 claimed[name] = source.path
@@ -159,21 +177,36 @@ class Batch:
         on_outcome: Callable[[Outcome], object] = lambda outcome: None,
     ) -> list[Outcome]:
         """An image that fails is reported, and the others go on."""
-        outcomes, count = [], len(self.conversions)
+        outcomes = []
 
         def tell(outcome: Outcome) -> None:
             outcomes.append(outcome)
             on_outcome(outcome)
 
-        for index, (source, targets, fallback) in enumerate(self.conversions):
-            on_start(source.path)
-            with subtask(index, count), _telling_failure(source.path, tell):
-                if source.left_out:
-                    tell(Outcome(source.path, left_out=source.left_out))
-                else:
-                    spare = self._paths([fallback]) if fallback else {}
-                    self._process(source, self._paths(targets), spare, tell)
+        def start(conversion: Conversion) -> None:
+            on_start(conversion.source.path)
+
+        with surveying_once():
+            in_order(self.conversions, self._convert, start, tell, self._slots)
         return outcomes
+
+    @cached_property
+    def _slots(self) -> Slots:
+        # One more than there are threads, since each file waits for the disk.
+        count = get_threads() + (get_threads() > 1)
+        if self.client is not None:
+            count = min(2 * sum(self.client.nthreads().values()), _MOST_ON_CLUSTER)
+        later = sum(bool(targets) for _, targets, _ in self.conversions[1:])
+        return Slots(max(min(count, later), 1))
+
+    def _convert(self, conversion: Conversion, tell: Tell) -> None:
+        source, targets, fallback = conversion
+        with _telling_failure(source.path, tell):
+            if source.left_out:
+                tell(Outcome(source.path, left_out=source.left_out))
+            else:
+                spare = self._paths([fallback]) if fallback else {}
+                self._process(source, self._paths(targets), spare, tell)
 
     def _paths(self, targets: Sequence[Path]) -> Paths:
         """All results but the first add their name to the file's."""
@@ -304,6 +337,18 @@ class Batch:
     ) -> Outcome:
         size = sum(views.nbytes(image.data) for image in images)
         is_streamed = self.client is not None or size > _MOST_LOADED_BYTES
+        with self._slots.taken(size):
+            return self._write(source, images, paths, suffix, fallback, is_streamed)
+
+    def _write(
+        self,
+        source: Path,
+        images: Sequence[Image],
+        paths: Paths,
+        suffix: str | None,
+        fallback: Paths | None,
+        is_streamed: bool,
+    ) -> Outcome:
         run = partial(filter_image, obeys_channel_axis=self.obeys_channel_axis)
         results = []
         for index, image in enumerate(images):
