@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from .._base.progress import watch
 from .._files import formats
-from .._files.inputs import Input, as_one, find_images
+from .._files.inputs import Input, as_one, expanded, find_images
 from .._filters.declaration import FILTERS
 from .._recipes.batch.running import (
     Batch,
@@ -124,6 +124,7 @@ def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
         step if step.channels else step.limited_to(channels) for step in steps
     )
 
+    arguments.inputs = expanded(arguments.inputs)
     output, recursive = Path(arguments.output), arguments.recursive
     sources = find_images(arguments.inputs, recursive=recursive, output=output)
     if _names_a_file(arguments):
