@@ -32,6 +32,23 @@ def check_statistics(image, persisted):
     assert_array_equal(x.compute(), sf.rescale(image + 1)[:2])
 
 
+def check_small_files(folder, planes, client):
+    """Each is one task, and both workers get some."""
+    from distributed import get_task_stream
+
+    (source := folder / "small").mkdir()
+    for at, plane in enumerate([*planes, *planes]):
+        tifffile.imwrite(source / f"{at}.tif", plane)
+    np.save(source / "last.npy", planes)
+    with get_task_stream(client) as stream:
+        run(f"median small -o results --scheduler {client.scheduler.address}")
+    assert len(stream.data) == 13
+    assert len({task["worker"] for task in stream.data}) == 2
+    results = [tifffile.imread(f"results/{at}.tif") for at in range(6, 12)]
+    assert_array_equal(results, median(planes))
+    assert_array_equal(np.load("results/last.npy"), median(planes))
+
+
 def test_a_cluster_reads_and_writes_the_files_itself(rng):
     distributed = pytest.importorskip("distributed")
     image = rng.integers(0, 4096, (4, 600, 500), "u2")
@@ -76,5 +93,6 @@ def test_on_a_cluster_of_two_processes(tmp_path, rng):
                     == 0
                 )
             assert stream.data
+        check_small_files(tmp_path, image, client)
     assert_array_equal(zarr.open(tmp_path / "out.zarr"), sf.median(image))
     assert_array_equal(np.load(tmp_path / "out.npy"), sf.median(image))

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 from ..._base import views
 from ..._base.cached import cached_property
 from ..._base.interrupt import Cancelled
-from ..._base.progress import get_threads, subtask
+from ..._base.progress import get_threads, map_with_progress, subtask
 from ..._files import formats
 from ..._files.atomic import remove_leftovers, staged, surveying_once
 from ..._files.image import Image, first_only
@@ -19,6 +19,7 @@ from ..._files.inputs import Input, find_images
 from ..._files.zarr.groups import ImageGroup
 from ..recipe import check_replayable
 from ..step import Step
+from .cluster import on_worker, suits_one_task
 from .image_steps import filter_image, made_with
 from .overlap import Slots, in_order
 
@@ -336,24 +337,32 @@ class Batch:
         fallback: Paths | None = None,
     ) -> Outcome:
         size = sum(views.nbytes(image.data) for image in images)
-        is_streamed = self.client is not None or size > _MOST_LOADED_BYTES
+        # A lone image is cut into chunks, so that all workers have a share of it.
+        is_sent = self.client and self._slots.count > 1 and suits_one_task(size)
+        is_streamed = not is_sent and (bool(self.client) or size > _MOST_LOADED_BYTES)
+        run = partial(
+            filter_image,
+            steps=self.steps,
+            is_streamed=is_streamed,
+            obeys_channel_axis=self.obeys_channel_axis,
+        )
+        # In quarters of the progress. A streamed image is filtered as it is written.
+        first = 1 if is_streamed else 3
         with self._slots.taken(size):
-            return self._write(source, images, paths, suffix, fallback, is_streamed)
+            with subtask(0, 4, first):
+                work = partial(on_worker, self.client, run) if is_sent else run
+                results = map_with_progress(work, images)
+            with subtask(first, 4, 4 - first):
+                return self._write(source, results, paths, suffix, fallback)
 
     def _write(
         self,
         source: Path,
-        images: Sequence[Image],
+        results: Sequence[Sequence[Image]],
         paths: Paths,
         suffix: str | None,
         fallback: Paths | None,
-        is_streamed: bool,
     ) -> Outcome:
-        run = partial(filter_image, obeys_channel_axis=self.obeys_channel_axis)
-        results = []
-        for index, image in enumerate(images):
-            with subtask(0, 4, 1 if is_streamed else 3), subtask(index, len(images)):
-                results.append(run(image, self.steps, is_streamed=is_streamed))
         made = {
             place: [each[place] for each in results]
             for place in paths
@@ -370,10 +379,9 @@ class Batch:
             return Outcome(source)
         for path in _flat(paths):
             path.parent.mkdir(parents=True, exist_ok=True)
-        with subtask(*((1, 4, 3) if is_streamed else (3, 4))):
-            notes += formats.write(
-                outputs, self.client, suffix=suffix, overwrite=self.existing != "refuse"
-            )
+        notes += formats.write(
+            outputs, self.client, suffix=suffix, overwrite=self.existing != "refuse"
+        )
         written = [path for each in outputs for path in each.paths]
         return Outcome(source, written, notes=notes)
 
