@@ -1,4 +1,4 @@
-"""Weighted sums at the ends of their type's range."""
+"""Weighted sums at the ends of their type's range, and in any order of memory."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_spatial_filters as sf
+from napari_spatial_filters._core import banded
 
 TOP = np.finfo("f8").max
 
@@ -74,3 +75,9 @@ def test_huge_weights(dtype, rng):
 
 def test_sums_beyond_the_range_saturate():
     assert (sf.correlate(np.full((9, 9), 1e308), np.ones((3, 3))) == TOP).all()
+
+
+def test_banded_sums_take_a_block_in_any_order(rng):
+    block, weights = rng.random((9, 4, 7)).transpose(1, 2, 0), rng.random(3)
+    expected = np.lib.stride_tricks.sliding_window_view(block, 3, -1) @ weights
+    assert_allclose(banded.separable(block, [weights]), expected)

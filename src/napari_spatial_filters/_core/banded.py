@@ -72,6 +72,7 @@ def along_axis(block: Array, weights: Array, axis: int) -> Array:
 
 def separable(block: Array, factors: Sequence[Array]) -> Array:
     """Correlate each trailing axis with its own weights."""
+    block = np.ascontiguousarray(block)
     for axis, weights in enumerate(factors, block.ndim - len(factors)):
         if len(weights) > 1:
             block = along_axis(block, weights, axis)
