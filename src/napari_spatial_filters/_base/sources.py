@@ -29,6 +29,9 @@ class View:
     get: Callable[[Region], Array]
     chunks: Shape | None = None
     is_lazy: bool = True
+    # A filter's result that stands in for an array in memory. It is best read in slabs
+    # no smaller than `chunks`, since each read filters its halo anew.
+    is_streamed: bool = False
 
     def __getitem__(self, region: Region) -> Array:
         return self.get(region)
@@ -89,6 +92,10 @@ def is_lazy(source: Source) -> bool:
     if isinstance(source, View):
         return source.is_lazy
     return not isinstance(source, np.ndarray | Mosaic)
+
+
+def is_streamed(source: Source) -> bool:
+    return isinstance(source, View) and source.is_streamed
 
 
 def as_source(image: Any) -> Source:
@@ -261,4 +268,4 @@ def reduce_axis(
         (*sides[:axis], *sides[axis + 1 :])
         for sides in (source.shape, chunk_shape(source))
     )
-    return View(shape, dtype, get, chunks, is_lazy(source))
+    return View(shape, dtype, get, chunks, is_lazy(source), is_streamed(source))

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import psutil
 
 from .._base.progress import subtask
@@ -12,6 +13,7 @@ from .._base.types import Array, Shape
 from .plan import Plan
 from .reductions import measure
 from .runner import compute
+from .tiles import least_slab
 
 # In bytes. Asking the system takes a tenth of the time that filtering this much does.
 _ALWAYS_FITS = 1 << 23
@@ -38,15 +40,20 @@ def evaluate_region(plan: Plan, region: Region) -> list[Array]:
 
 
 def on_demand(plan: Plan) -> list[View]:
-    """The outputs, computed whenever a region is read. The statistics must be known."""
-    start = [part.start for part in plan.result_region]
+    """The outputs, computed whenever a region is read. The statistics must be known.
+
+    They are lazy if the source is, and are otherwise streamed.
+    """
+    start, lazy = [part.start for part in plan.result_region], is_lazy(plan.source)
 
     def view(index: int) -> View:
         return View(
             plan.shape,
             plan.outputs[index].dtype,
             lambda region: compute(plan, shifted(region, start))[index],
-            chunk_shape(plan.source),
+            chunk_shape(plan.source) if lazy else least_slab(plan),
+            is_lazy=lazy,
+            is_streamed=not lazy,
         )
 
     return _finished(plan, [view(index) for index in range(len(plan.outputs))])
@@ -70,7 +77,7 @@ def _finished(plan: Plan, arrays: list[Source]) -> list[Source]:
     for index, output in enumerate(plan.outputs):
         if output.role == "mask" and axis is not None and not output.keeps_channels:
             marks = arrays[index]
-            if is_lazy(marks):
+            if not isinstance(marks, np.ndarray):
                 arrays[index] = reduce_axis(marks, axis, in_any_colour, output.dtype)
             else:
                 arrays[index] = in_any_colour(marks, axis)

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from .._base.interrupt import checkpoint
-from .._base.progress import for_each, map_with_progress
+from .._base.progress import for_each, get_threads, map_with_progress, subtask
 from .._base.regions import Region, region_shape, relative, shifted, split
-from .._base.sources import Source, View, is_lazy, read
+from .._base.sources import Source, View, is_lazy, is_streamed, read
 from .._base.types import Array, cast, store
 from .._compiled import Routine
 from .blas import serial_blas
@@ -20,7 +20,7 @@ from .compiled.passes import Passes
 from .compiled.tiling import Cost, routine_tiles
 from .plan import Plan
 from .rows import along_rows
-from .tiles import slab_shape, tile_shape
+from .tiles import slab_shape, streamed_slab, tile_shape
 
 
 def compute(plan: Plan, region: Region, source: Source | None = None) -> list[Array]:
@@ -70,18 +70,28 @@ def for_each_tile(
     """`cost` is that of the routines that will do the work, if any will."""
     if 0 in region_shape(region):
         return
+
+    def on_slab(slab: Region) -> None:
+        reading = int(is_streamed(source))  # It takes as long as filtering.
+        with subtask(0, 2, reading):
+            pixels = fetch(plan, slab)
+        with subtask(reading, 1 + reading):
+            for_each_tile(plan, cost, slab, pixels, work)
+
     if is_lazy(source):
-        slabs = list(split(region, slab_shape(plan)))
-        map_with_progress(
-            lambda slab: for_each_tile(plan, cost, slab, fetch(plan, slab), work),
-            slabs,
-        )
-        return
-    if cost:
+        map_with_progress(on_slab, list(split(region, slab_shape(plan))))
+    elif is_streamed(source):
+        slabs = list(split(region, streamed_slab(plan, region)))
+        if len(slabs) < 4 * get_threads():
+            map_with_progress(on_slab, slabs)
+        else:  # A slab stays in one core's cache, and no thread waits for another.
+            for_each(slabs, on_slab)
+    elif cost:
         for_each(routine_tiles(plan, region, cost), partial(work, source))
-        return
-    with _blas_for(plan):
-        for_each(list(split(region, tile_shape(plan, region))), partial(work, source))
+    else:
+        tiles = list(split(region, tile_shape(plan, region)))
+        with _blas_for(plan):
+            for_each(tiles, partial(work, source))
 
 
 def _blas_for(plan: Plan) -> AbstractContextManager[None]:

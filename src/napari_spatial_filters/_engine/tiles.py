@@ -7,7 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.regions import Region, region_shape
-from .._base.sources import Source, as_view, chunk_shape, is_dask, rechunked
+from .._base.sources import (
+    Source,
+    as_view,
+    chunk_shape,
+    is_dask,
+    is_streamed,
+    rechunked,
+)
 from .._base.types import Shape
 from .plan import Plan
 
@@ -20,6 +27,8 @@ _SLAB_SAMPLES, _MOST_SLAB_BYTES = 1 << 22, 1 << 26
 # Slabs grow only while there are enough of them to keep every core busy.
 _FEWEST_SLABS = 32
 _LONGEST_CHUNK_SIDE = 2048
+# A slab that goes through all steps of a recipe, and its least side in halos.
+_STREAMED_SAMPLES, _LEAST_HALOS = 1 << 21, 16
 
 
 def tile_shape(plan: Plan, region: Region) -> Shape:
@@ -79,6 +88,28 @@ def slab_shape(plan: Plan, samples: int = 0) -> Shape:
             break
         axis = min(reversed(short), key=lambda axis: shape[axis])
         shape[axis] = min(2 * shape[axis], inp.shape[axis])
+    return tuple(shape)
+
+
+def least_slab(plan: Plan) -> Shape:
+    """The smallest part in which the halos of this and earlier steps cost little."""
+    inp, least = plan.input, [max(_LEAST_HALOS * halo, 1) for halo in plan.depth]
+    least[-1] = max(least[-1], _LONGEST_CHUNK_SIDE)
+    for axis in inp.channel_axes if inp.joined_axes or inp.colour_count <= 4 else ():
+        least[axis] = inp.shape[axis]
+    earlier = chunk_shape(plan.source) if is_streamed(plan.source) else least
+    return tuple(map(max, least, earlier))
+
+
+def streamed_slab(plan: Plan, region: Region) -> Shape:
+    """Halve the region, first along the axes that have no halo."""
+    shape, least = list(region_shape(region)), least_slab(plan)
+    while math.prod(shape) > _STREAMED_SAMPLES:
+        cuttable = [axis for axis, n in enumerate(shape) if n >= 2 * least[axis]]
+        if not cuttable:
+            break
+        axis = max(cuttable, key=lambda at: (least[at] == 1, shape[at] / least[at]))
+        shape[axis] = -(-shape[axis] // 2)
     return tuple(shape)
 
 

@@ -13,7 +13,7 @@ from .._engine.evaluate import evaluate
 from .._engine.plan import Plan
 from .channels import is_alpha, result_axis, split, stacked_outputs, steps_for
 from .layout import Layout
-from .pipeline import run_steps
+from .pipeline import is_put_off, run_steps
 from .step import Step
 
 
@@ -51,7 +51,7 @@ def _run(steps: Sequence[Step], image: Source) -> list[Any]:
     def measure(index: int, plan: Plan) -> Any:
         return None if is_lazy(plan.source) else reductions.measure(plan)
 
-    parts = 2 * len(steps)
+    parts = 2 if is_put_off(image) else 2 * len(steps)
     with subtask(0, parts, parts - 1):
         pipeline = run_steps(fit_to_array(steps), image, measure=measure)
     with subtask(parts - 1, parts):

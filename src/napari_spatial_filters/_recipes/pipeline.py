@@ -1,5 +1,6 @@
 """Runs steps one after another, for arrays, layers, previews and files alike."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,6 +18,9 @@ from .step import Step
 Measure = Callable[[int, Plan], Mapping[str, Any] | None]
 # Gives the pixels that a step is limited to, from its plan and where its input starts.
 Mask = Callable[[Step, Plan, Sequence[int]], Source | None]
+
+# A larger image goes through all steps a slab at a time.
+_MOST_HELD_SAMPLES = 1 << 23
 
 
 @dataclass
@@ -92,5 +96,10 @@ def run_steps(
 def _intermediate(plan: Plan) -> list[Any]:
     # dask reads each chunk once, and can take a statistic later.
     needs_dask = is_dask(plan.source) or plan.statistics
-    is_on_demand = is_lazy(plan.source) and not needs_dask
-    return on_demand(plan) if is_on_demand else evaluate(plan)
+    is_whole = needs_dask or not is_put_off(plan.source)
+    return evaluate(plan) if is_whole else on_demand(plan)
+
+
+def is_put_off(image: Source) -> bool:
+    """Whether the steps before the last run only as the last one reads their result."""
+    return is_lazy(image) or math.prod(image.shape) > _MOST_HELD_SAMPLES
