@@ -31,7 +31,7 @@ pictures: $(VENV)/.has-demo
 	$(WITH_SCREEN) $(BIN)/python scripts/everyday_pictures.py
 
 # `make benchmark ONLY=quality` runs one.
-ONLY ?= speed everyday methods scaling denoise quality viewer large tiff_memory czi_memory
+ONLY ?= speed whole_jobs everyday methods scaling denoise quality viewer large tiff_memory czi_memory
 benchmark: $(VENV)/.has-benchmark
 	for name in $(ONLY); do $(WITH_SCREEN) $(BIN)/python benchmarks/$$name.py || exit; done
 
