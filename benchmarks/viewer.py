@@ -6,7 +6,9 @@ import time
 import napari
 import numpy as np
 from common import figure, machine, photo, publish, table
-from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtCore import QEventLoop, Qt, QTimer
+
+import napari_spatial_filters as sf
 
 PLUGIN = "napari-spatial-filters"
 now = time.perf_counter
@@ -63,6 +65,7 @@ def recipe_rows(viewer):
     editor.listing.setCurrentRow(1)
     editor.pages["gaussian"].form.controls["sigma"].value = 2
     editor.listing.setCurrentRow(0)
+    widget.numbers.box.heading.native.click()
     rest(0.5)
     viewer.reset_view()
     rest(0.5)
@@ -81,20 +84,56 @@ def recipe_rows(viewer):
         rest(0.7)
         stalls.append(max(gaps(change)))
         times.append(1000 * (arrivals[1] - arrivals[0]))
+    assert widget.numbers.measured.rows
     last = max(gaps(lambda: widget.preview_switch.native.click()))
+    widget.numbers.box.heading.native.click()
     viewer.window.remove_dock_widget(dock)
     return [
-        ("Preview: median 3, Gaussian 2, Sobel", *middle_and_most(times)),
+        ("Preview: median 3, Gaussian 2, Sobel, Numbers open", *middle_and_most(times)),
         ("Longest GUI stall in each such preview", *middle_and_most(stalls)),
         ("Stall as its two layers are first added", "", figure(first)),
         ("Stall as they are removed", "", figure(last)),
     ]
 
 
+def movie_rows(viewer, count=60):
+    """A 512×512 movie steps on every 100 ms under a median preview."""
+    viewer.layers.clear()
+    movie = np.stack([photo("uint16")[at : at + 512, :512] for at in range(count)])
+    source, filtered = viewer.add_image(movie), sf.median(movie)
+    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Median")
+    widget.preview_switch.value = True
+    wait(lambda: widget.preview.layers)
+    rest(1)
+    (layer,), asked, delays, raw = widget.preview.layers, [], {}, []
+
+    def step():
+        if len(asked) < count:
+            asked.append(now())
+            viewer.dims.set_current_step(0, len(asked) - 1)
+
+    def look():
+        raw.append(source.visible or not layer.visible)
+        if asked and np.array_equal(layer.data[0], filtered[at := len(asked) - 1]):
+            delays.setdefault(at, 1000 * (now() - asked[at]))
+        return len(asked) == count and now() > asked[-1] + 0.1
+
+    timer = QTimer(interval=100, timerType=Qt.TimerType.PreciseTimer, timeout=step)
+    timer.start()
+    wait(look)
+    timer.stop()
+    viewer.window.remove_dock_widget(dock)
+    assert not any(raw), "the raw movie was on screen"
+    rate = (count - 1) / (asked[-1] - asked[0])
+    label = f"Median preview of a 512×512 movie at {rate:.1f} frames a second"
+    label += f" ({len(delays)} of {count} frames shown, none raw)"
+    return [(label, *middle_and_most(delays.values()))]
+
+
 def napari_rows(viewer):
     """The same two layers with no filter, for how much of that is napari's."""
     # An open dock guards against napari's crash after a layer is removed.
-    dock, _ = viewer.window.add_plugin_dock_widget(PLUGIN, "Save as zarr")
+    dock, _ = viewer.window.add_plugin_dock_widget(PLUGIN, "Save image")
     rest(0.5)
     image = viewer.layers[0].data
     magnitude, labels = image.astype("f4"), (image % 9).astype("u1")
@@ -182,7 +221,7 @@ def main():
         *stall_rows(viewer, "first run"),
     ]
     rest(3)
-    rows += [*stall_rows(viewer, "second run"), cancel_row(viewer)]
+    rows += [*stall_rows(viewer, "second run"), cancel_row(viewer), *movie_rows(viewer)]
     viewer.close()
     text = table(["2048×2048 uint16", "Median, ms", "Longest, ms"], rows)
     publish(

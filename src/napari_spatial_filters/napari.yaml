@@ -101,6 +101,12 @@ contributions:
     - id: napari-spatial-filters.recipe
       title: Recipe
       python_name: napari_spatial_filters._widgets.docks.recipe:RecipeDock
+    - id: napari-spatial-filters.open_image
+      title: Open image with channels and scale
+      python_name: napari_spatial_filters._widgets.docks.open:OpenDock
+    - id: napari-spatial-filters.save_image
+      title: Save image with channels, scale and steps
+      python_name: napari_spatial_filters._widgets.docks.save:SaveDock
     - id: napari-spatial-filters.save_zarr
       title: Save as zarr
       python_name: napari_spatial_filters._widgets.docks.save:SaveDock
@@ -164,6 +170,9 @@ contributions:
     - { command: napari-spatial-filters.shrink_labels, display_name: Shrink labels }
     - { command: napari-spatial-filters.compare, display_name: Compare }
     - { command: napari-spatial-filters.recipe, display_name: Recipe }
+    - { command: napari-spatial-filters.open_image, display_name: Open image }
+    - { command: napari-spatial-filters.save_image, display_name: Save image }
+    # The same as Save image, under its released name.
     - { command: napari-spatial-filters.save_zarr, display_name: Save as zarr }
   submenus:
     - { id: napari-spatial-filters/smooth, label: Smooth and denoise }
@@ -184,7 +193,9 @@ contributions:
       - submenu: napari-spatial-filters/intensity
       - command: napari-spatial-filters.compare
       - command: napari-spatial-filters.recipe
-      - command: napari-spatial-filters.save_zarr
+    napari/file/io_utilities:
+      - command: napari-spatial-filters.open_image
+      - command: napari-spatial-filters.save_image
     napari-spatial-filters/smooth:
       - command: napari-spatial-filters.denoise
       - command: napari-spatial-filters.gaussian

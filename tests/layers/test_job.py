@@ -173,3 +173,12 @@ def test_a_lazy_layer_reads_only_the_planes_on_screen(model, rng, wrap, lazy):
     (result,) = sf.apply(model, "median", lazy=lazy)
     assert_array_equal(result.data[7], ndimage.median_filter(image[7], 3))
     assert counting.touched().any(axis=(1, 2)).sum() <= 3
+
+
+def test_arrows_on_a_lazy_layer_that_fits_in_memory(model, rng):
+    image = rng.random((40, 40))
+    expected = sf.apply(model, "sobel", layer=model.add_image(image), vectors=True)
+    lazy = model.add_image(da.from_array(image, 16))
+    arrows = sf.apply(model, "sobel", layer=lazy, vectors=True)[-1]
+    assert len(arrows.data) == 10 * 10
+    assert_array_equal(arrows.data, expected[-1].data)

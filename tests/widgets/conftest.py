@@ -13,7 +13,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QCursor
 from qtpy.QtWidgets import QApplication, QMainWindow, QOpenGLWidget, QPushButton
 
-from napari_spatial_filters._widgets.docks import previewing
+from napari_spatial_filters._widgets.docks import numbers, previewing
 
 PLUGIN = "napari-spatial-filters"
 
@@ -110,6 +110,7 @@ def user(window, qtbot):
     for dock in user.docks.values():
         window.window.remove_dock_widget(dock)
     previewing._settings.get(id(window), {}).clear()
+    numbers._open.clear()
     window.dims.ndisplay, window.canvas.grid.enabled = 2, False
     window.layers.clear()
 

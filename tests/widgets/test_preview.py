@@ -169,3 +169,18 @@ def test_goes_away(user, viewer, previewing, stack, way):
     assert list(viewer.layers) == [source] * (way != "source")
     assert widget.preview_switch.value == (way == "source")
     assert_array_equal(source.data, stack)
+
+
+def test_no_raw_plane_shows_while_a_stack_plays(user, viewer, stack):
+    source, widget = viewer.add_image(stack), user.open("Median")
+    user.preview(widget)
+    (layer,), filtered = widget.preview.layers, sf.median(stack)
+    for plane in 0, 1, 4, 3:
+        viewer.dims.set_current_step(0, plane)
+        for _ in range(3):
+            assert layer.visible
+            assert not source.visible
+            assert any(np.array_equal(layer.data[0], each) for each in filtered)
+            user.qtbot.wait(1)
+    user.preview(widget)
+    assert_array_equal(layer.data[0], filtered[3])

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from napari.layers import Image
+from napari.layers import Image, Shapes
 from numpy.testing import assert_array_equal
 
 import napari_spatial_filters as sf
@@ -26,7 +26,8 @@ class Walk:
         previews = [
             each for dock in self.docks.values() for each in dock.preview.layers
         ]
-        return [layer for layer in self.viewer.layers if layer not in previews]
+        others = (each for each in self.viewer.layers if not isinstance(each, Shapes))
+        return [layer for layer in others if layer not in previews]
 
     def any_layer(self):
         return self.random.choice(list(self.viewer.layers))
@@ -76,6 +77,33 @@ class Walk:
     def slide(self):
         self.viewer.dims.set_current_step(0, self.random.randrange(2))
 
+    def play(self):
+        """Each plane follows the last before its preview can be ready."""
+        for plane in 0, 1, 2, 0:
+            self.viewer.dims.set_current_step(0, plane)
+            self.user.qtbot.wait(1)
+            self.check()
+
+    def draw(self):
+        numbers = self.any_dock().numbers
+        if not numbers.box.is_open:
+            numbers.box.heading.native.click()
+        self.viewer.dims.ndisplay = 2
+        kind = self.random.choice(["line", "rectangle"])
+        numbers.draw(f"add_{kind}")
+        layer = self.viewer.layers.selection.active
+        corners = np.zeros((2, layer.ndim))
+        corners[:, -2:] = [[1], [9]]
+        layer.add(corners, shape_type=kind if layer.ndim == 2 else "line")
+        self.done["shapes"] += 1
+
+    def undo(self):
+        if dock := self.docks.get("Recipe"):
+            entries = list(dock.editor.entries)
+            dock.editor.adder.value = "mean"
+            dock.undo()
+            assert dock.editor.entries == entries
+
     def preview(self):
         """Whatever happens meanwhile, its end leaves the layers as they were."""
         dock = self.any_dock()
@@ -92,7 +120,8 @@ class Walk:
             assert [(layer, layer.visible) for layer in self.viewer.layers] == before
 
     def flip(self):
-        switch = self.any_dock().before_switch
+        dock = self.any_dock()
+        switch = self.random.choice([dock.before_switch, dock.difference_switch])
         switch.value = switch.enabled and not switch.value
 
     def edit(self):
@@ -177,6 +206,7 @@ def test_random_walk(user, small_canvas, seed):
     weights = {"select": 3, "preview": 3, "apply": 3, "update": 3, "add": 2, "edit": 2}
     others = ["delete", "rename", "reorder", "hide", "roll", "toggle_3d", "slide"]
     weights |= dict.fromkeys([*others, "flip", "cancel", "close"], 1)
+    weights |= dict.fromkeys(["play", "draw", "undo"], 1)
     for name in walk.random.choices(list(weights), list(weights.values()), k=250):
         getattr(walk, name if walk.own_layers() else "add")()
         user.qtbot.wait(1)
@@ -186,6 +216,7 @@ def test_random_walk(user, small_canvas, seed):
     walk.check()
     assert walk.done["layers"] > 3
     assert walk.done["updates"] > 1
+    assert walk.done["shapes"] > 1
     # A step that does not fit a layer is reported; nothing else may go wrong.
     assert all("is set for" in text or "must be" in text for text in user.notices), (
         user.notices

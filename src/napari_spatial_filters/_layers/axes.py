@@ -72,3 +72,15 @@ def axis_names(layer: Layer, sliders: Sequence[str] = ()) -> list[str]:
             is_told = known and axis.letter != "Q"
             names.append(f"{axis.letter.lower()} ({label})" if is_told else label)
     return names
+
+
+def name_channels(layer: Layer, axis: int) -> None:
+    """Label this axis, and no other, as channels. -1 is none."""
+    layer.axis_labels = [
+        "c"
+        if at == axis
+        else str(at - layer.ndim)
+        if letter_of(label) == "C"
+        else label
+        for at, label in enumerate(layer.axis_labels)
+    ]

@@ -5,29 +5,32 @@ from collections.abc import Iterable
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from .provenance import origin_of
-from .viewing import set_visible, shown_for
+from .provenance import origin_of, siblings_of
+from .viewing import Target, set_visible, shown_for
 
 
-def flips(viewer: ViewerModel, layers: Iterable[Layer]) -> dict[Layer, bool]:
-    """The visibility that shows what the results on screen for `layers` came from."""
-    changes = {}
-    for result in (each for layer in layers for each in shown_for(viewer, layer)):
+def on_screen(viewer: ViewerModel, layers: Iterable[Layer]) -> list[Target]:
+    """The results that are shown for `layers`, each with what it came from."""
+    pairs = []
+    for result in dict.fromkeys(
+        e for layer in layers for e in shown_for(viewer, layer)
+    ):
         origin = origin_of(result)
         ancestors = (origin.parent(), origin.root()) if origin else ()
         present = [a for a in ancestors if a is not None and a in viewer.layers]
-        if origin and present:
-            for layer in viewer.layers:
-                if (own := origin_of(layer)) and own.siblings is origin.siblings:
-                    changes[layer] = False
-            changes[present[0]] = True
-    return {layer: state for layer, state in changes.items() if layer.visible != state}
+        pairs += [Target(source, result) for source in present[:1]]
+    return pairs
 
 
 class BeforeView:
     def __init__(self, viewer: ViewerModel, layers: Iterable[Layer]) -> None:
         self._viewer, self.layers = viewer, list(layers)
-        self._changes = flips(viewer, self.layers)
+        self.pairs, changes = on_screen(viewer, self.layers), dict[Layer, bool]()
+        for source, result in self.pairs:
+            changes |= dict.fromkeys(siblings_of(viewer, result), False) | {
+                source: True
+            }
+        self._changes = {e: state for e, state in changes.items() if e.visible != state}
         set_visible(viewer, self._changes)
 
     def close(self) -> None:

@@ -35,6 +35,9 @@ class Channels:
     def source(self, position: int) -> Snapshot:
         return self.whole.channel(self.axis, position)
 
+    def name(self, position: int) -> str:
+        return self.names[position] or f"channel {position}"
+
     def _own(self, position: int) -> dict[int, Step]:
         if channels.is_alpha(self.whole.layout, position, len(self.names)):
             return {}
@@ -85,7 +88,11 @@ class Channels:
                 data=data if model.kwargs["multiscale"] else data[0],
                 corner=corner,
             )
-            result = self._described(result, shown, level or 0)
+            named = [
+                replace(p, data=None, source_name=self.name(at))
+                for at, p in parts.items()
+            ]
+            result = self._described(replace(result, parts=named), shown, level or 0)
             results.append(
                 result if level is not None else self._recorded(result, parts)
             )

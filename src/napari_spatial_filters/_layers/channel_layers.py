@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from napari.components import ViewerModel
@@ -9,6 +10,7 @@ from napari.layers import Layer
 
 from .._base.axes import letters_of
 from .._recipes import channels
+from .._recipes.recipe import METADATA_KEY, SOURCE_CHANNELS
 from .._recipes.step import Step
 from .axes import layer_axes
 from .headers import header_of
@@ -51,6 +53,15 @@ def place_of(layer: Layer, among: Sequence[Layer]) -> Place:
     # napari numbers the layers that it has no names for.
     is_numbered = any(re.search(r" (\[\d+\]|layer \d+)$", name) for name in names)
     return Place(kin.index(layer), [""] * len(kin) if is_numbered else names)
+
+
+def source_place(layer: Layer) -> Place | None:
+    """That of the channel that a result from a file was made from, if the file says."""
+    with suppress(KeyError, TypeError, ValueError):
+        source = layer.metadata[METADATA_KEY][SOURCE_CHANNELS]
+        (position,), names = source["positions"], [*map(str, source["names"])]
+        return Place(position, names) if position in range(len(names)) else None
+    return None
 
 
 def place_in(viewer: ViewerModel, layer: Layer) -> Place:

@@ -1,4 +1,4 @@
-"""Runs alternatives on one plane, scores them and shows them in napari's grid."""
+"""Runs alternatives on one plane, and scores them."""
 
 import math
 import time
@@ -7,8 +7,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from napari.components import ViewerModel
-from napari.layers import Layer
 
 from .._base.progress import subtask
 from .._base.sources import Source, read
@@ -16,13 +14,10 @@ from .._base.types import Array
 from .._engine.filter_input import MODES
 from .._filters.windows import gaussian_kernel
 from .._recipes.step import Step
-from .display import display_kwargs, make_layer
 from .geometry import Viewport
 from .job import Job
-from .kinds import temporary_layers
 from .layer_data import LayerData
 from .snapshot import Snapshot
-from .viewing import insert_layers, remove_layers
 
 KINDS = ("mean", "Gaussian", "median", "Gaussian then mean", "denoise")
 _QUICK_SECONDS = 0.3
@@ -129,41 +124,3 @@ def _quality(
         colour = -1 if is_rgb else None
         ssim = structural_similarity(clean, image, data_range=span, channel_axis=colour)
         return psnr, ssim
-
-
-def _attributes(owner: object, *names: str) -> list[tuple[object, str, object]]:
-    return [(owner, name, getattr(owner, name)) for name in names]
-
-
-class Gallery:
-    """Captioned layers side by side, in place of the viewer's own until `close`."""
-
-    def __init__(
-        self, viewer: ViewerModel, source: Layer, results: Sequence[LayerData]
-    ) -> None:
-        self._viewer, grid, camera = viewer, viewer.canvas.grid, viewer.scene.camera
-        self._before = [
-            (viewer.dims, "ndisplay", viewer.dims.ndisplay),
-            *((layer, "visible", True) for layer in viewer.layers if layer.visible),
-            *_attributes(grid, "enabled", "shape", "stride", "spacing"),
-            *_attributes(camera, "center", "zoom", "angles"),
-        ]
-        for layer in viewer.layers:
-            layer.visible = False
-        viewer.dims.ndisplay = 2
-        self._layers = [make_layer(r, display_kwargs(r, source)) for r in results]
-        temporary_layers.update(self._layers)
-        insert_layers(viewer, len(viewer.layers), self._layers)
-        for layer in self._layers:
-            layer.visible = True
-            layer.name_overlay.visible, layer.name_overlay.font_size = True, 8
-        grid.shape, grid.stride, grid.spacing, grid.enabled = (-1, -1), 1, 4, True
-        # Each cell shows what the whole canvas did.
-        camera.zoom /= max(grid.actual_shape(viewer.layers))
-
-    def close(self) -> None:
-        # With the grid on, napari lays it out anew for every layer that goes.
-        self._viewer.canvas.grid.enabled = False
-        remove_layers(self._viewer, self._layers)
-        for owner, name, value in self._before:
-            setattr(owner, name, value)

@@ -20,7 +20,7 @@ from .._files.zarr.storing import current_client
 from .._recipes.channels import merged, stacked
 from .._recipes.recipe import METADATA_KEY, SOURCE_CHANNELS, document, parse_steps
 from .axes import layer_axes, unit_names
-from .channel_layers import in_one_image, place_of
+from .channel_layers import in_one_image, place_of, source_place
 from .geometry import Geometry
 from .headers import header_of
 from .kinds import (
@@ -162,9 +162,13 @@ def _recipe(layers: Sequence[Layer]) -> tuple[Any, list[str]]:
         chains = [parse_steps(each) if each else [] for each in stored]
     except ValueError as error:
         return None, [f"left out of the output: the recipe, as {error}"]
-    positions, names = in_one_image([place_of(layer, layers) for layer in layers])
+    positions, names = in_one_image(
+        [source_place(e) or place_of(e, layers) for e in layers]
+    )
     steps = [step.to_json() for step in merged(chains, positions, names)]
-    return document(steps) | {SOURCE_CHANNELS: positions}, []
+    return document(steps) | {
+        SOURCE_CHANNELS: {"positions": positions, "names": [*names]}
+    }, []
 
 
 def _check_matches(layer: Layer, first: Layer) -> None:

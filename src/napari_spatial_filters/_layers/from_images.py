@@ -30,8 +30,8 @@ class Entry(NamedTuple):
     data: Any
     kwargs: dict[str, Any]
 
-    def layer(self) -> ImageLayer:
-        return ImageLayer(self.data, **self.kwargs)
+    def layer(self, **changes: Any) -> ImageLayer:
+        return ImageLayer(self.data, **self.kwargs | changes)
 
 
 def entries_of(image: Image, levels: Sequence[Source], title: str) -> list[Entry]:

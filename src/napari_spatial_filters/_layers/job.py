@@ -97,6 +97,9 @@ class Job:
             for at in range(len(channels.names))
         ]
 
+    def _fits_in_memory(self) -> bool:
+        return fits_in_memory(self.first_plan(), len(self._channels[1]) or 1)
+
     def prepare(self) -> None:
         """Compile what the steps will need. It reads nothing."""
 
@@ -110,11 +113,11 @@ class Job:
     def run(self) -> list[LayerData]:
         """The whole result: in memory, or as dask arrays."""
         lazy = is_lazy(self.source.levels[0]) if self.lazy is None else self.lazy
-        is_too_large = self.lazy is None and not (
-            lazy or fits_in_memory(self.first_plan(), len(self._channels[1]) or 1)
-        )
+        is_too_large = self.lazy is None and not (lazy or self._fits_in_memory())
         lazy |= is_too_large
         drawn = [each.style for each in self.companions if each.style in DRAWINGS]
+        if drawn and self.lazy is None and self._fits_in_memory():
+            lazy = False
         if lazy and drawn:
             raise ValueError(f"{drawn[0]} need the whole result, so it cannot be lazy")
         parts, first = 1 + len(self.companions), self._steps[0]
@@ -263,14 +266,22 @@ def on_displayed_plane(step: Step, viewer: ViewerModel, layer: Layer) -> Step:
     """A step that names no axes filters the two on screen."""
     if step.options.get("axes", 0) is not None:
         return step
-    plane, layout = plane_axes(viewer, layer), layout_of(layer)
+    layout = layout_of(layer)
     usual = layout.space[-(step.axis_count or 2) :]
-    # An array with its channels last shows them on screen, but they must not mix.
-    shows_channels = len(usual) == 2 and any(layout.letters[at] in "CS" for at in plane)
-    if step.axis_count not in (None, 2) or shows_channels:
-        # Values per axis are in the array's order, where that is not Z, Y, X.
-        return step if usual == sorted(usual) else layout.naming(step, sorted(usual))
-    return step if plane == usual else layout.naming(step, plane)
+    # Values per axis are in the array's order, even where that is not Z, Y, X.
+    axes = (
+        filtered_plane(viewer, layer) if step.axis_count in (None, 2) else sorted(usual)
+    )
+    return step if axes == usual else layout.naming(step, axes)
+
+
+def filtered_plane(viewer: ViewerModel, layer: Layer) -> list[int]:
+    """The two axes on screen, unless one of them is channels, which must not mix."""
+    plane, layout = plane_axes(viewer, layer), layout_of(layer)
+    shows_channels = any(layout.letters[at] in "CS" for at in plane)
+    return (
+        sorted(layout.space[-2:]) if shows_channels and len(layout.space) > 1 else plane
+    )
 
 
 def _samples(plan: Plan, index: int) -> Sequence[Any]:

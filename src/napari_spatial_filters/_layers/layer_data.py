@@ -8,6 +8,8 @@ from typing import Any
 from .._filters.options import Option
 from .._recipes.step import Step
 
+_MOST_NAMED = 6
+
 
 @dataclass(frozen=True)
 class LayerData:
@@ -27,23 +29,33 @@ class LayerData:
     corner: Sequence[int] = ()
     # What was estimated for each of the steps.
     estimates: Sequence[Mapping[str, Any]] = ()
+    source_name: str = ""
+    # The results of the channels that it was joined from, without their data.
+    parts: Sequence["LayerData"] = ()
 
     @property
     def levels(self) -> list[Any]:
         return list(self.data) if self.kwargs["multiscale"] else [self.data]
 
-    def statistics_text(self) -> str:
-        return "; ".join(_statistic_text(*item) for item in self.statistics)
+    def statistics_text(self, *, named: bool = False) -> str:
+        """One line for each channel, which is `named` if it is one of several."""
+        if self.parts:
+            lines = (
+                part.statistics_text(named=True) for part in self.parts[:_MOST_NAMED]
+            )
+            return "\n".join(filter(None, lines))
+        text = "; ".join(_statistic_text(*item) for item in self.statistics)
+        return f"{self.source_name}: {text}" if text and named else text
 
-    def notice(self) -> str:
+    def notice(self, *, named: bool = False) -> str:
         """Empty unless a whole result differs from what the user may expect."""
         parts = []
         if self.is_too_large:
             parts.append("The result would not fit in memory, so it is lazy.")
         if self.is_estimate:
             parts.append(
-                f"{self.statistics_text()}. That is an estimate from patches of the "
-                "image; set it yourself to use another."
+                f"{self.statistics_text(named=named)}. That is an estimate from "
+                "patches of the image; set it yourself to use another."
             )
         return " ".join(parts)
 

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
 from .display import can_hold, display_kwargs, make_layer, set_kwargs
+from .geometry import Geometry, Viewport
 from .kinds import is_image, temporary_layers
 from .layer_data import LayerData
 from .viewing import (
@@ -26,7 +28,7 @@ class PreviewLayers:
     def __init__(
         self, viewer: ViewerModel, target: Target, results: Sequence[LayerData]
     ) -> None:
-        self._viewer, self.target, self._results = viewer, target, results
+        self._viewer, self.target, self.results = viewer, target, results
         self._kwargs = self._current_kwargs()
         self.layers = list(map(make_layer, results, self._kwargs))
         temporary_layers.update(self.layers)
@@ -34,7 +36,7 @@ class PreviewLayers:
         self._displaced = displaced_by(viewer, target.place, results)
         self._covers = bool(self._displaced) or is_image(self.layers[0])
         self._extras = [layer for layer in self.layers[1:] if not is_image(layer)]
-        self.shows_before, self.is_current, self._is_syncing = False, True, False
+        self.shows_before = self._is_syncing = False
         insert_layers(viewer, self._index(), self.layers)
         self._watched = [*{target.place, *self._displaced}, *self.layers]
         viewer.layers.events.inserted.connect(self._on_inserted)
@@ -56,10 +58,25 @@ class PreviewLayers:
         return is_alike and all(map(can_hold, self.layers, results))
 
     def show(self, results: Sequence[LayerData]) -> None:
-        self._results, self.is_current = results, True
+        self.results = results
         for layer, result in zip(self.layers, results, strict=True):
             layer.data = result.data
         self.follow()
+
+    def move_to(self, wanted: Viewport, held: Viewport) -> None:
+        """Show these pixels on another plane, until its own are ready."""
+        geometry = Geometry.of(self.target.source)
+        pairs = zip(wanted.region, held.region, strict=True)
+        by = [
+            (a.start - b.start) * (a.stop - a.start == 1 == b.stop - b.start)
+            for a, b in pairs
+        ]
+        for layer, result in zip(self.layers, self.results, strict=True):
+            if layer.ndim == geometry.ndim:
+                corner = np.add(result.corner[: layer.ndim], by).tolist()
+                place = geometry.placed(corner, held.level)["translate"]
+                if not np.array_equal(place, layer.translate):
+                    layer.translate = place
 
     def follow(self) -> None:
         """Keep up with the source's colours and its place in the list."""
@@ -75,7 +92,7 @@ class PreviewLayers:
         self.sync()
 
     def sync(self) -> None:
-        shows_after = self.is_current and not self.shows_before
+        shows_after = not self.shows_before
         wanted = dict.fromkeys(self._displaced, not shows_after)
         for layer in self.layers:
             is_wanted = layer is self.layers[0] or layer in self._extras
@@ -102,7 +119,7 @@ class PreviewLayers:
         return [
             display_kwargs(result, *self.target)
             | {"name": f"Preview: {result.kwargs['name']}"}
-            for result in self._results
+            for result in self.results
         ]
 
     def _index(self) -> int:

@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from .._recipes.step import Step, ending_in
+from .kinds import is_image
 from .layer_data import LayerData
 
 PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"
@@ -20,6 +21,8 @@ class Origin:
     root: "weakref.ref[Layer]"
     parent: "weakref.ref[Layer]"
     steps: Sequence[Step]
+    # Those of them that the last run did.
+    last_run: Sequence[Step]
     # The same for a root and all that was made from it.
     family: Any
     # The same for the layers of one Apply on one source.
@@ -77,6 +80,7 @@ def record(
         weakref.ref(root),
         weakref.ref(parent),
         steps,
+        result.steps,
         family_of(parent),
         siblings,
         name or layer.name,
@@ -84,6 +88,34 @@ def record(
         weakref.ref(layer.data),
         {key: result.kwargs[key] for key in PLACEMENT},
     )
+    if is_image(layer):
+        # The layer list cuts long names short. napari shows this in the status bar.
+        layer.help = "; ".join(
+            f"{at}. {step.summary}" for at, step in enumerate(steps, 1)
+        )
+
+
+def redone_by(
+    viewer: ViewerModel, layer: Layer, name: str
+) -> tuple[Layer, Step] | None:
+    """What a result was made from and how, if this filter alone can make it anew."""
+    if (origin := origin_of(layer)) is None or is_edited(layer):
+        return None
+    steps, parent = without_labels(origin.last_run), origin.parent()
+    is_own = [step.name for step in steps] == [name] and not steps[0].obstacle
+    return (
+        (parent, steps[0])
+        if is_own and parent is not None and parent in viewer.layers
+        else None
+    )
+
+
+def siblings_of(viewer: ViewerModel, layer: Layer) -> list[Layer]:
+    """The layers of the Apply that made `layer`, itself among them."""
+    siblings = _origins[layer].siblings
+    return [
+        e for e in viewer.layers if (own := origin_of(e)) and own.siblings is siblings
+    ]
 
 
 def siblings_after(
@@ -99,9 +131,8 @@ def siblings_after(
     if last.name != without_labels(origin.steps)[-1].name:
         return
     names = {last.name, *(each.filter_name for each in last.filter.companions.values())}
-    for other in viewer.layers:
-        own = origin_of(other)
-        if other is not layer and own and own.steps and own.siblings is origin.siblings:
+    for other in siblings_of(viewer, layer):
+        if other is not layer and (own := _origins[other]).steps:
             old = without_labels(own.steps)[-1]
             if old.name in names and not old.obstacle:
                 new = last.for_filter(old.name).changed(dtype=old.options["dtype"])

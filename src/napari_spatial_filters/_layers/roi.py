@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Layer
 
 from .._base.regions import Region, region_shape, shifted
@@ -29,6 +30,7 @@ class ROI:
         if not is_region(layer):
             raise TypeError(f"region must be a Shapes or Labels layer, got {layer!r}")
         self.name: str = layer.name
+        self._id = layer.unique_id
         self._own, self._every_plane = Geometry.of(layer), every_plane
         self._labels: list[Source] = []
         self._outlines: list[Array] = []
@@ -44,6 +46,9 @@ class ROI:
             raise ValueError(
                 f"region {layer.name!r} is empty: draw a rectangle, ellipse or polygon"
             )
+
+    def is_in(self, viewer: ViewerModel) -> bool:
+        return any(layer.unique_id == self._id for layer in viewer.layers)
 
     def mask(
         self, image: Geometry, level: int, start: Sequence[int], shape: Shape

@@ -54,7 +54,15 @@ def styled(
         for step, values in zip(pipeline.steps, pipeline.statistics, strict=True)
         for name, value in values.items()
     ]
-    return LayerData(data, kwargs, kind, keeps_units, statistics, corner=corner)
+    return LayerData(
+        data,
+        kwargs,
+        kind,
+        keeps_units,
+        statistics,
+        corner=corner,
+        source_name=source.name,
+    )
 
 
 def _range_of(arrays: Sequence[Any], has_alpha: bool) -> tuple[float, float]:

@@ -167,15 +167,19 @@ class Layout:
                 layout = layout.without_colour()
         return fitted
 
-    def _converted(self, step: Step, axes: Sequence[int]) -> Step:
-        """With its lengths as this image's pixels."""
+    def sizes_for(self, step: Step, axes: Sequence[int]) -> list[Any]:
+        """The pixel sizes in the step's units, with None where there is no such."""
 
         def size(axis: Axis) -> float | None:
             if axis.letter in SPACE or not step.time_unit:
                 return axis.step_in(step.unit)
             return 1 if step.time_unit == FRAME else axis.step_in(step.time_unit)
 
-        sizes = [size(self.axes[at]) for at in axes]
+        return [size(self.axes[at]) for at in axes]
+
+    def _converted(self, step: Step, axes: Sequence[int]) -> Step:
+        """With its lengths as this image's pixels."""
+        sizes = self.sizes_for(step, axes)
         if None in sizes:
             named = " and ".join(filter(None, [step.unit, step.time_unit]))
             raise ValueError(

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 3
 METADATA_KEY = "spatial_filters"
-# In an image of several layers: the position that each had in the steps' own image.
+# For channels that were saved together: the names of the steps' own image's channels,
+# and the position that each had there.
 SOURCE_CHANNELS = "source_channels"
 # What steps of format 1 did, where today's defaults differ.
 _FORMAT_1_OPTIONS = {"denoise": {"size": 5, "noise_model": "white"}}
@@ -77,11 +78,13 @@ def recipe_of_channel(stored: Any, position: int) -> Any:
         if not any(step.channels for step in steps):
             return stored
         # Not by name: results are renamed, and may be saved in another order.
-        own = stored.get(SOURCE_CHANNELS, range(position + 1))[position]
+        source = stored.get(SOURCE_CHANNELS)
+        own = source["positions"][position] if source else position
     except (LookupError, TypeError, ValueError):  # A newer release may read it.
         return stored
     chain = [s.limited_to(None) for s in steps if not s.channels or own in s.channels]
-    return document([step.to_json() for step in chain])
+    known = {SOURCE_CHANNELS: source | {"positions": [own]}} if source else {}
+    return document([step.to_json() for step in chain]) | known
 
 
 class Recipe:

@@ -41,6 +41,15 @@ def _plain(name: str, value: Any) -> Any:
     raise TypeError(checks.must_be(name, value, "a number, text, a list or an array"))
 
 
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "as measured"
+    if np.ndim(value) > 1:
+        return checks.format_shape(np.shape(value))
+    listed = np.ravel(value).tolist()
+    return " ".join(f"{v:.4g}" if isinstance(v, float) else str(v) for v in listed)
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
     """A filter's name and options.
@@ -214,6 +223,23 @@ class Step:
     def why_not_replayable(self) -> str | None:
         limit = self.roi and f"it was limited to the region {self.roi.name!r}"
         return self.obstacle or limit
+
+    @property
+    def summary(self) -> str:
+        """A line for the user, with its lengths and the options that were changed."""
+        values, unit = self.length_options() | self.non_default_options(), self.unit
+        unit = f"{self.time_unit} and {unit}" if self.time_unit else unit
+        listed = [
+            f"{name} {_shown(value)} {unit}" if value else f"per {unit}"
+            for name, value in self.lengths.items()
+        ]
+        left_out = "channel_axis", "alpha", "axes", *self.lengths
+        listed += [f"{n} {_shown(v)}" for n, v in values.items() if n not in left_out]
+        channels = " + ".join(map(str, self.channel_names or self.channels))
+        words = "⚠" * bool(self.obstacle), self.name.replace("_", " "), self.output
+        places = channels and f"on {channels}", self.roi and "in a region"
+        title = " ".join(filter(None, [*words, *places]))
+        return f"{title}: {', '.join(listed)}" if listed else title
 
     def to_json(self) -> dict[str, Any]:
         # JSON has no NaN or infinity, which a border's value can be.

@@ -113,6 +113,32 @@ class TextLabel(Label):
         self.native.setHidden(not text)
 
 
+class Heading(TextLabel):
+    """Always two lines high, so that the rows below it stay where they are."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.native.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.native.setFixedHeight(2 * self.native.fontMetrics().lineSpacing() + 6)
+
+    def show_text(self, text: str = "", *, is_problem: bool = False) -> None:
+        super().show_text(text, is_problem=is_problem)
+        self.tooltip = as_tooltip(text)
+        self.native.setHidden(False)
+
+
+class Line(Label):
+    """One line of plain text, which never makes the dock wider or higher."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def show_text(self, text: str, tooltip: str) -> None:
+        self.value, self.tooltip = text, as_tooltip(tooltip)
+
+
 class Choice(ComboBox):
     """A combo box whose entries survive magicgui's `reset_choices`."""
 
@@ -169,16 +195,25 @@ class LayerChoice(Choice):
 class Collapsible(Box):
     """A heading that shows and hides `content`."""
 
-    def __init__(self, title: str, content: Box) -> None:
+    def __init__(self, title: str, content: Box, beside: Widget | None = None) -> None:
         self._title, self.content = title, content
-        self.heading = button(title, "Show or hide these options.", self.toggle)
+        self.heading = button(title, "Show or hide this part.", self.toggle)
         self.heading.native.setStyleSheet("text-align: left; background: transparent;")
-        super().__init__(widgets=[self.heading, content], labels=False)
+        line = self.heading if beside is None else row(self.heading, beside)
+        if beside is not None:
+            self.heading.native.setSizePolicy(
+                QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed
+            )
+        super().__init__(widgets=[line, content], labels=False)
         tight(self)
         self._show(False)
 
+    @property
+    def is_open(self) -> bool:
+        return not self.content.native.isHidden()
+
     def toggle(self) -> None:
-        self._show(self.content.native.isHidden())
+        self._show(not self.is_open)
 
     def _show(self, is_open: bool) -> None:
         self.heading.text = f"{'▾' if is_open else '▸'} {self._title}"

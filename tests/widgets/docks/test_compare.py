@@ -58,3 +58,14 @@ def test_compare_sizes_then_borders(user, viewer, stack):
     widget.sizes.value = "five"
     assert user.press(widget, "Compare") == []
     assert "Size must be a whole number" in user.notices[0]
+
+
+def test_panels_share_their_contrast_and_a_renamed_one_stays(user, viewer, stack):
+    source, widget = viewer.add_image(stack[0]), user.open("Compare")
+    widget.subject.value = "sizes"
+    panels = user.press(widget, "Compare")
+    panels[1].contrast_limits, panels[2].gamma = (100, 900), 0.5
+    assert {(*each.contrast_limits, each.gamma) for each in panels} == {(100, 900, 0.5)}
+    panels[1].name = "the best"
+    user.click(widget, "Restore viewer")
+    assert list(viewer.layers) == [source, panels[1]]

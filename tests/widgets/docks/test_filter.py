@@ -156,3 +156,25 @@ def test_nans_in_any_selected_layer_are_left_out(user, viewer, rng):
     holed[::9, ::9] = np.nan
     user.select(viewer.add_image(clean), viewer.add_image(holed))
     assert all(np.isfinite(each.data).all() for each in user.press(user.open("Mean")))
+
+
+def test_update_redoes_the_result_from_its_source(user, viewer, stack):
+    viewer.add_image(stack)
+    widget = user.open("Gaussian")
+    assert not widget.update_button.enabled
+    (result,) = user.press(widget)
+    widget.form.controls["sigma"].value = 3
+    assert not user.press(widget, "Update")
+    assert_array_equal(result.data, sf.gaussian(stack, 3))
+    assert "sigma 3" in result.help
+
+
+def test_apply_stays_usable_while_a_region_is_drawn(user, viewer, stack):
+    viewer.add_image(stack[0])
+    widget = user.open("Mean")
+    region = viewer.add_shapes()
+    region.add_rectangles([[1.5, 1.5], [9.5, 9.5]])
+    widget.scope.region.choose(region)
+    expected = stack[0].copy()
+    expected[2:10, 2:10] = sf.mean(stack[0])[2:10, 2:10]
+    assert_array_equal(user.press(widget)[0].data, expected)

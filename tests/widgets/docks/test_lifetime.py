@@ -82,11 +82,15 @@ def test_two_runs_at_once_while_the_source_is_renamed_and_moved(user, viewer, rn
     assert [layer.visible for layer in viewer.layers].count(True) == 2
 
 
-def test_deleting_the_bottom_layer_then_previewing_draws(user, viewer):
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_deleting_the_bottom_layer_then_previewing_draws(user, viewer, is_closed):
     bottom, _ = (viewer.add_image(np.full((64, 64), level, "u1")) for level in (9, 200))
     widget = user.open("Gamma")
     user.qtbot.wait(300)
+    if is_closed:
+        user.close(widget)
     viewer.layers.remove(bottom)
+    widget = user.open("Gamma") if is_closed else widget
     widget.form.controls["gamma"].value = 2
     widget.preview_switch.value = True
     user.until(lambda: widget.preview.layers)

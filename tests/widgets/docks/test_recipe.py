@@ -139,13 +139,25 @@ def test_directions_are_updated_with_their_magnitude(user, viewer, stack, select
 
 def test_results_with_different_steps_are_pointed_out(user, viewer, stack):
     results = [
-        sf.apply(viewer, "mean", layer=viewer.add_image(stack), size=n)[0]
-        for n in (3, 3, 5)
+        sf.apply(viewer, "mean", layer=viewer.add_image(stack[at:]), size=n)[0]
+        for at, n in enumerate((3, 3, 5))
     ]
     widget = user.open("Recipe")
     for layers, differ in (results[:2], False), (results, True):
         user.select(*layers)
-        assert ("Theirs differ" in widget.source_line.value) == differ
+        assert ("Their steps differ" in widget.source_line.value) == differ
+
+
+def test_channels_with_different_steps_keep_their_own(user, viewer, stack):
+    results = [
+        sf.apply(viewer, "mean", layer=viewer.add_image(stack), size=n)[0] for n in (3, 5)
+    ]
+    user.select(*results)
+    widget = user.open("Recipe")
+    widget.editor.adder.value = "median"
+    user.press(widget, "Update")
+    for result, size in zip(results, (3, 5), strict=True):
+        assert_array_equal(result.data, median(sf.mean(stack, size)))
 
 
 def test_lengths_stay_in_microns(user, viewer, stack):

@@ -27,6 +27,8 @@ class LengthUnits(NamedTuple):
     names: Sequence[str] = ("y", "x")
     pixel_sizes: Sequence[float] | None = None
     unit: str = "px"
+    # Each axis's unit, if time is among them. No one length then serves all.
+    own_units: Sequence[str] = ()
 
 
 class LengthControl(Control):
@@ -53,12 +55,18 @@ class LengthControl(Control):
         with self.silently():
             # Lined up at the last axis, as array axes are.
             lengths = self._lengths(old) if self.sliders else [1]
-            if length_units.unit != old.unit and old.pixel_sizes:
+            is_new = (length_units.unit, length_units.own_units) != (
+                old.unit,
+                old.own_units,
+            )
+            if is_new and old.pixel_sizes:
                 lengths = to_pixels(self._option.kind, lengths, old.pixel_sizes)
             count = len(length_units.names)
             lengths = (lengths[:1] * count + lengths)[-count:]
-            if length_units.unit != old.unit and (sizes := length_units.pixel_sizes):
+            if is_new and (sizes := length_units.pixel_sizes):
                 lengths = [n * size for n, size in zip(lengths, sizes, strict=True)]
+            if length_units.own_units:
+                self.linked.value = False
             while len(self.sliders) < count:
                 self._add_row()
             self._set_spans()
@@ -84,9 +92,11 @@ class LengthControl(Control):
             slider.span(low, high, step, decimals)
             with slider.silently():
                 slider.spin.native.setRange(low, LONGEST_SIDE * largest)
-        for label, name in zip(self._names, self._units.names, strict=False):
-            label.value = name[:6]
-            label.min_width = max(len(name[:6]) for name in self._units.names) * 7 + 10
+        names = [name.partition(" (")[0][:6] for name in self._units.names]
+        for at, symbol in enumerate(self._units.own_units):
+            names[at] += f", {symbol}"
+        for label, name in zip(self._names, names, strict=False):
+            label.value, label.min_width = name, max(map(len, names)) * 7 + 10
 
     def _lengths(self, length_units: LengthUnits) -> list[float]:
         count = len(length_units.names)
@@ -109,8 +119,8 @@ class LengthControl(Control):
         self.in_use.value = value is not None
         if value is not None:
             is_list = isinstance(value, list | tuple)
-            self.linked.value = not is_list
-            self._put_lengths(value if is_list else [value])
+            self.linked.value = not (is_list or self._units.own_units)
+            self._put_lengths(value if is_list else [value] * len(self._units.names))
 
     def sync(self) -> None:
         length_units, lengths = self._units, self._lengths(self._units)
@@ -118,7 +128,12 @@ class LengthControl(Control):
         if length_units.pixel_sizes:
             pixels = to_pixels(self._option.kind, lengths, length_units.pixel_sizes)
             given = lengths[:1] if self.linked.value else lengths
-            text = f"{_product(given)} {length_units.unit} = {_product(pixels)} pixels"
+            text = (
+                ""
+                if length_units.own_units
+                else f"{_product(given)} {length_units.unit} "
+            )
+            text += f"= {_product(pixels)} pixels"
         elif self._option.kind == "size":
             if even := [int(n) for n in lengths if n % 2 == 0]:
                 text = f"{even[0]} has no centre pixel: using {even[0] + 1}"
@@ -132,7 +147,9 @@ class LengthControl(Control):
         is_size = is_used and self._option.kind == "size"
         self.radius.show_text(f"radius {_product(radii)} px" * is_size)
         can_differ = len(lengths) > 1 and self._option.kind != "radius"
-        self.linked.native.setVisible(is_used and can_differ)
+        self.linked.native.setVisible(
+            is_used and can_differ and not length_units.own_units
+        )
         shown_rows = 1 if is_linked else len(lengths)
         for index, (line, name) in enumerate(zip(self._rows, self._names, strict=True)):
             line.native.setVisible(is_used and index < shown_rows)

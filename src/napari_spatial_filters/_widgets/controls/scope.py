@@ -1,5 +1,7 @@
 """Where a filter works: along which axes, in which units and inside which region."""
 
+import re
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,10 +9,9 @@ from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 
-from ..._base.axes import SPACE
 from ..._filters.declaration import Filter
-from ..._layers.axes import axis_names
-from ..._layers.geometry import plane_axes
+from ..._layers.axes import axis_names, name_channels
+from ..._layers.job import filtered_plane
 from ..._layers.kinds import is_region
 from ..._layers.roi import ROI
 from ..._layers.snapshot import layout_of
@@ -41,7 +42,14 @@ class Scope:
             label="Axes",
         )
         self.ticks = row()
-        self.ticks.label = " "
+        self.channel_axis = Choice(
+            [("none", -1)],
+            "Say which slider is channels. They then never mix, and each has its own "
+            "noise. It labels that axis c.",
+            label="Channels",
+        )
+        self.channel_axis.changed.connect(self._on_channel_axis)
+        self._layer: weakref.ref[Layer] | None = None
         self.units = Choice(
             [("pixels", False)],
             "Give sizes in the layer's units, converted along each axis by its scale. "
@@ -57,7 +65,11 @@ class Scope:
         self.every_plane = checkbox("On every plane", tip)
         self.controls: list[Any] = [self.axes, self.ticks, self.units]
         self.controls += [self.region, self.every_plane]
-        self.lines = [labelled(control) for control in self.controls]
+        # The ticks of five axes need the whole width.
+        self.lines = [
+            row(each) if each is self.ticks else labelled(each)
+            for each in (self.channel_axis, *self.controls)
+        ]
         self._boxes: list[CheckBox] = []
         self._names: list[str] = []
         self._ndim = 0
@@ -71,41 +83,65 @@ class Scope:
         show_line(self.region, bool(regions))
         region = self.region.layer
         show_line(self.every_plane, isinstance(region, Shapes) and region.ndim > 2)
+        self._follow_channels(layer)
         is_stack = layer is not None and layer.ndim > 2 and self._has_axes
         show_line(self.axes, is_stack)
         show_line(self.ticks, is_stack and self.axes.value)
         show_line(self.units, False if layer is None else self._follow_geometry(layer))
 
+    def _follow_channels(self, layer: Layer | None) -> None:
+        """Where neither labels nor a file explain four or more axes, the user can."""
+        self._layer = None if layer is None else weakref.ref(layer)
+        letters = "" if layer is None else layout_of(layer).letters.removesuffix("S")
+        is_open = len(letters) > 3 and re.fullmatch("Q*C?Q*YX", letters) is not None
+        show_line(self.channel_axis, is_open)
+        if layer is not None and is_open:
+            sliders = self._viewer.dims.axis_labels[-layer.ndim : -2]
+            self.channel_axis.offer(
+                [("none", -1), *((f"slider {n}", at) for at, n in enumerate(sliders))]
+            )
+            set_silently(self.channel_axis, letters.find("C"))
+
+    def _on_channel_axis(self, axis: int) -> None:
+        if (layer := self._layer and self._layer()) is not None:
+            name_channels(layer, axis)
+
     def _follow_geometry(self, layer: Layer) -> bool:
         """Returns whether there is a choice of units."""
-        names, plane = axis_names(layer), plane_axes(self._viewer, layer)
-        self._label_ticks(names, layout_of(layer).letters)
+        names, layout = (
+            axis_names(layer, self._viewer.dims.axis_labels),
+            layout_of(layer),
+        )
+        plane = filtered_plane(self._viewer, layer)
+        # Which of several unexplained axes is depth would be a guess.
+        is_known = layout.letters.count("Q") < 2 or "Z" in layout.letters
+        self._label_ticks(names, layout.space[-3:] if is_known else plane)
         shown = ", ".join(names[axis] for axis in plane)
         self.axes.offer([(f"Each plane: {shown}", False), ("Choose axes", True)])
         axes = self._ticked(layer) or plane
-        sizes, unit = layout_of(layer).own_units(axes)
+        sizes, unit = layout.own_units(axes)
         symbol, is_scaled = unit or "scale units", unit is not None or set(sizes) != {1}
         self.units.offer([("pixels", False), *[(symbol, True)] * is_scaled])
         self.unit = unit if self.units.value else None
         used = [names[axis] for axis in axes]
-        self.length_units = (
-            LengthUnits(used, sizes, symbol) if self.units.value else LengthUnits(used)
-        )
+        physical = LengthUnits(used, sizes, symbol)
+        if time := layout.time_unit(axes):
+            own = [symbol if at in layout.space else time for at in axes]
+            physical = physical._replace(own_units=own)
+        self.length_units = physical if self.units.value else LengthUnits(used)
         return is_scaled and self._has_lengths
 
-    def _label_ticks(self, names: list[str], letters: str) -> None:
+    def _label_ticks(self, names: list[str], usual: Sequence[int]) -> None:
         while len(self._boxes) < len(names):
             self._boxes.append(checkbox("", "Filter along this axis."))
             self.ticks.append(self._boxes[-1])
         for axis, box in enumerate(self._boxes):
             box.native.setVisible(axis < len(names))
             if axis < len(names):
-                name = names[axis].removeprefix("axis " * (len(names) > 3))
-                box.text = name[: 28 // len(names)].replace("&", "&&")
+                box.text = names[axis][: 32 // len(names)].replace("&", "&&")
         if names != self._names:
             self._names, self._ndim = names, len(names)
-            space = [at for at, letter in enumerate(letters) if letter in SPACE]
-            self._tick(space[-3:])
+            self._tick(usual)
 
     def _tick(self, axes: Sequence[int]) -> None:
         for axis, box in enumerate(self._boxes):

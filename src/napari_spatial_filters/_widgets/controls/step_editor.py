@@ -1,18 +1,17 @@
 """A list of steps that can be added to, edited, reordered and switched off."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
-from ..._base.checks import format_shape
 from ..._filters.declaration import FILTERS
 from ..._layers.axes import axis_names
 from ..._layers.job import on_displayed_plane
@@ -20,11 +19,12 @@ from ..._layers.sampling import Sample
 from ..._layers.snapshot import layout_of
 from ..._recipes.step import Step
 from ..docks.base import USER_ERRORS, error_text
-from ..parts import Box, Choice, TextLabel, as_tooltip, button, row, set_enabled, tight
+from ..parts import Box, TextLabel, as_tooltip, button, row, set_enabled, tight
+from .channel_ticks import ChannelTicks
 from .form import suggestions
+from .step_menu import EXAMPLE, StepMenu
 from .step_page import StepPage
 
-_EXAMPLE = "Gaussian then mean"
 _STATES = Qt.CheckState.Unchecked, Qt.CheckState.Checked
 
 
@@ -33,32 +33,15 @@ class Entry(NamedTuple):
     is_on: bool = True
 
 
-def _summary(step: Step, layer: Layer) -> str:
-    def shown(value: Any) -> str:
-        if isinstance(value, dict):
-            return "as measured"
-        if np.ndim(value) > 1:
-            return format_shape(np.shape(value))
-        listed = np.ravel(value).tolist()
-        return " ".join(f"{v:.4g}" if isinstance(v, float) else str(v) for v in listed)
-
-    values = step.length_options() | step.non_default_options()
-    texts = {name: shown(value) for name, value in values.items()}
-    for name in "channel_axis", "alpha", "axes", *step.lengths:
-        texts.pop(name, None)
-    listed = [
-        f"{name} {shown(value)} {step.unit}" if value else f"per {step.unit}"
-        for name, value in step.lengths.items()
-    ] + [f"{name} {text}" for name, text in texts.items()]
-    if "axes" in values or (step.axis_count or 2) != 2:
-        try:
-            axes = sorted(layout_of(layer).axes_of(step))
-            listed.append("along " + " ".join(axis_names(layer)[at] for at in axes))
-        except (AttributeError, ValueError):
-            listed.append(f"in {step.axis_count}-D")
-    words = "⚠" * bool(step.obstacle), step.name.replace("_", " "), step.output
-    title = " ".join(filter(None, words)) + " in a region" * bool(step.roi)
-    return f"{title}: {', '.join(listed)}" if listed else title
+def _summary(step: Step, layer: Layer | None) -> str:
+    if step.options.get("axes") is None and (step.axis_count or 2) == 2:
+        return step.summary
+    along = f"in {step.axis_count}-D"
+    if layer is not None:
+        with suppress(ValueError):
+            names, axes = axis_names(layer), sorted(layout_of(layer).axes_of(step))
+            along = "along " + " ".join(names[at].partition(" (")[0] for at in axes)
+    return f"{step.summary}{',' if ': ' in step.summary else ':'} {along}"
 
 
 class _StepList(QListWidget):  # type: ignore[misc]
@@ -79,16 +62,13 @@ class StepEditor(Box):
         # The image that the steps start from, and a sample of its pixels.
         self._layer: Layer | None = None
         self._sample: Sample | None = None
+        self._names: Sequence[str] = ()
         self.listing = _StepList()
         self.listing.setFixedHeight(96)
         self.listing.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         tip = "Select a step to edit it, or untick it to leave it out."
         self.listing.setToolTip(as_tooltip(tip))
-        names = [(name.replace("_", " "), name) for name in sorted(FILTERS)]
-        self.adder = Choice(
-            [("Add a step…", ""), *names, (f"Example: {_EXAMPLE}", _EXAMPLE)],
-            "Add a filter after the selected step.",
-        )
+        self.adder, self.channels = StepMenu(), ChannelTicks(self._edit)
         self.buttons = [
             button("↑", "Move the step up.", partial(self.move, -1)),
             button("↓", "Move the step down.", partial(self.move, 1)),
@@ -102,6 +82,7 @@ class StepEditor(Box):
         )
         self.pages: dict[str, StepPage] = {}
         widgets = [row(self.adder, *self.buttons), self.note, self.replay_button]
+        widgets.append(self.channels.line)
         super().__init__(widgets=widgets, labels=False)
         tight(self).native.layout().insertWidget(0, self.listing)
         # Set while a control holds something that cannot be part of a step.
@@ -116,8 +97,9 @@ class StepEditor(Box):
         count = self.listing.currentRow() + 1 if up_to_selected else None
         return [entry.step for entry in self.entries[:count] if entry.is_on]
 
-    def follow(self, layer: Layer, sample: Sample | None) -> None:
-        self._layer, self._sample = layer, sample
+    def follow(self, layer: Layer, sample: Sample | None, names: Sequence[str]) -> None:
+        """`names` are those of the channels of the layer's image."""
+        self._layer, self._sample, self._names = layer, sample, names
         self.load(self.entries, self.listing.currentRow())
 
     def load(self, entries: Iterable[Entry], current: int = 0) -> None:
@@ -147,9 +129,8 @@ class StepEditor(Box):
     def _on_add(self, name: str) -> None:
         if not name:
             return
-        with self.adder.changed.blocked():
-            self.adder.value = ""
-        names = ["gaussian", "mean"] if name == _EXAMPLE else [name]
+        self.adder.rest()
+        names = ["gaussian", "mean"] if name == EXAMPLE else [name]
         new = [Entry(self._new_step(n)) for n in names]
         at = self.listing.currentRow() + 1
         self._commit([*self.entries[:at], *new, *self.entries[at:]], at + len(new) - 1)
@@ -187,6 +168,9 @@ class StepEditor(Box):
         text = f"This step cannot be replayed: {obstacle}." if obstacle else ""
         self.note.show_text(text, is_problem=True)
         self.replay_button.visible = bool(step and step.why_not_replayable)
+        self.channels.show(step, self._names)
+        if not self.entries:
+            self.note.show_text("Add a first step: choose a filter, or type its name.")
         if step is not None:
             try:
                 self._page(step.name).show(step, self._layer)

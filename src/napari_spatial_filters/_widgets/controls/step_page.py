@@ -7,9 +7,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from ..._base import units
 from ..._filters.declaration import Filter
-from ..._layers.geometry import plane_axes
+from ..._layers.job import filtered_plane
 from ..._layers.snapshot import layout_of
 from ..._recipes.step import Step
 from ..parts import Choice, Collapsible, column, labelled, set_silently
@@ -29,7 +28,8 @@ class StepPage:
         declared: Filter,
         edited: Callable[[Callable[[Step], Step]], object],
     ) -> None:
-        self._viewer, self._layer = viewer, None
+        self._viewer = viewer
+        self._layer: Layer | None = None
         self.form = Form(declared)
         self.scope = Scope(viewer, declared, has_region=False)
         self.output = Choice(
@@ -53,20 +53,23 @@ class StepPage:
 
     def show(self, step: Step, layer: Layer) -> None:
         """`layer` gives the axes their names and sizes, if the step fits it."""
-        values, axes, ratio = dict(step.options), None, None
+        values, axes, ratios = dict(step.options), None, np.empty(0)
         try:
             if layer is not None:
                 layout = layout_of(layer)
                 axes = sorted(layout.axes_of(step))
-                ratio = step.unit and units.ratio(step.unit, layout.own_units(axes)[1])
-                axes = None if axes == plane_axes(self._viewer, layer) else axes
+                if step.unit and None not in (sizes := layout.sizes_for(step, axes)):
+                    ratios = np.divide(layout.own_units(axes)[0], sizes)
+                axes = None if axes == filtered_plane(self._viewer, layer) else axes
         except ValueError:
             layer = None
         self._layer = layer
-        self.scope.show(layer, axes, bool(ratio))
-        if ratio:
-            given = {n: v for n, v in step.lengths.items() if v is not None}
-            values |= {n: np.multiply(v, ratio).tolist() for n, v in given.items()}
+        self.scope.show(layer, axes, bool(ratios.size))
+        for name, value in step.lengths.items() if ratios.size else ():
+            if value is not None:
+                values[name] = np.multiply(
+                    value, ratios if np.ndim(value) else ratios[-1]
+                ).tolist()
         names = _AXIS_NAMES[-(step.axis_count or 2) :]
         is_known = layer is not None and len(names) <= layer.ndim
         self.form.measure(self.scope.length_units if is_known else LengthUnits(names))
@@ -84,10 +87,10 @@ class StepPage:
             return step
         self.scope.follow(layer)
         self.form.measure(self.scope.length_units)
-        chosen = self.scope.chosen_axes(layer) or plane_axes(self._viewer, layer)
-        axes = [axis - layer.ndim for axis in chosen]
-        given = None if axes == [-2, -1] else axes
-        step = step.changed(axes=given, channel_axis=None, alpha=False)
+        chosen = self.scope.chosen_axes(layer) or filtered_plane(self._viewer, layer)
+        layout = layout_of(layer)
+        axes = [axis - len(layout.axes) for axis in chosen]
+        step = layout.naming(step, None if chosen == layout.space[-2:] else axes)
         no_spacing = dict.fromkeys(step.filter.names_of("spacing"))
         return self._with_lengths(step.changed(**no_spacing))
 

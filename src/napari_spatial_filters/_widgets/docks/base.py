@@ -80,7 +80,7 @@ class Dock(Box):
         self.cancel_button = button("Cancel", "Stop. Nothing is added.", self.cancel)
         self.progress = row(self._bar, self.cancel_button)
         self.progress.native.hide()
-        footer = column(self.actions, self.progress, self.status)
+        self.footer = footer = column(self.actions, self.progress, self.status)
         super().__init__(widgets=[self.body, footer], labels=False)
         tight(self, 0)
         self.body.margins, footer.margins = (6, 6, 6, 6), (6, 0, 6, 6)
@@ -116,7 +116,6 @@ class Dock(Box):
             self._is_attached = True
             for emitter in self._emitters():
                 emitter.connect(self.reset_choices)
-            self.viewer.layers.events.removing.connect(self._lifetime.before_removal)
             self.refresh()
 
     def detach(self) -> None:
@@ -126,7 +125,6 @@ class Dock(Box):
                 emitter.disconnect(self.reset_choices)
             self.cancel(wait=1)
             self.remove_temporary_layers()
-            self.viewer.layers.events.removing.disconnect(self._lifetime.before_removal)
 
     def reset_choices(self, *_: Any) -> None:
         """napari and magicgui call this when the layers change."""

@@ -11,6 +11,8 @@ from ..._base.sources import Source
 from ..._base.types import Array, Shape
 from ..._layers import comparison
 from ..._layers.comparison import KINDS, ORIGINAL, Alternative, Score, alternative
+from ..._layers.display import display_kwargs, make_layer
+from ..._layers.gallery import Gallery
 from ..._layers.geometry import displayed_plane, plane_axes
 from ..._layers.kinds import is_source, temporary_layers
 from ..._layers.snapshot import Snapshot, selected_sources, sources_of
@@ -77,7 +79,7 @@ class CompareDock(Dock):
         self.body.native.layout().insertWidget(2, self.table)
         self.plot.visible = False
 
-        self._gallery: comparison.Gallery | None = None
+        self._gallery: Gallery | None = None
         self._source: Layer | None = None
         self.subject.changed.connect(self.reset_choices)
         self.match.changed.connect(self.reset_choices)
@@ -155,7 +157,9 @@ class CompareDock(Dock):
         self.remove_temporary_layers()
         claim_view(self.viewer, self._close_gallery)
         layers = [score.layer for score in scores]
-        self._gallery = comparison.Gallery(self.viewer, source, layers)
+        made = [make_layer(each, display_kwargs(each, source)) for each in layers]
+        self._gallery = Gallery(self.viewer, [[layer] for layer in made])
+        self._gallery.share_contrast([source, *made])
         self.restore_button.enabled = True
         self.table.show_scores(scores)
         self.plot.show_pixels(plot)

@@ -1,14 +1,19 @@
 """The dock of any one filter."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from napari.components import ViewerModel
 from napari.layers import Layer
 
+from ..._base.sources import is_lazy
 from ..._filters.declaration import Filter
 from ..._layers.job import Job
 from ..._layers.kinds import is_source
-from ..._layers.viewing import Target
+from ..._layers.provenance import redone_by
+from ..._layers.snapshot import sources_of
+from ..._layers.viewing import Target, shown_for
 from ..._recipes.step import Step
 from ..controls.form import Form
 from ..controls.scope import Scope
@@ -73,11 +78,35 @@ class FilterDock(PreviewDock):
     def targets(self) -> list[Target]:
         return [Target(layer, layer) for layer in self.selected() if is_source(layer)]
 
+    def updatable(self) -> list[Target]:
+        """The selected results of this filter, or those on screen for the selection."""
+        found: dict[Layer, Target] = {}
+        for layer in self.selected():
+            for shown in layer, *shown_for(self.viewer, layer):
+                made = redone_by(self.viewer, shown, self.declared.name)
+                if made and layer in (shown, made[0]):
+                    found.setdefault(made[0], Target(made[0], shown))
+        return list(found.values())
+
+    def jobs(self, targets: Sequence[Target]) -> dict[Target, Job]:
+        jobs = super().jobs(targets)
+        for (source, place), job in jobs.items():
+            if made := source is not place and redone_by(
+                self.viewer, place, self.declared.name
+            ):
+                step = replace(job.steps[0], output=made[1].output)
+                lazy = job.lazy or is_lazy(sources_of(place)[0]) or None
+                jobs[Target(source, place)] = replace(
+                    job, steps=[step], companions=(), lazy=lazy
+                )
+        return jobs
+
     def refresh(self) -> None:
         super().refresh()
         sources = [target.source for target in self.targets()]
         first = sources[0] if sources else None
         self.source_line.show_text(self.heading_for(sources))
+        set_enabled(self.update_button, bool(self.updatable()) and not self.is_running)
         self.scope.follow(first)
         self.form.measure(self.scope.length_units)
         self.form.offer_layers(list(filter(is_source, self.viewer.layers)))

@@ -5,9 +5,15 @@ from pathlib import Path
 
 from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
+from qtpy.QtWidgets import QListWidget
 
+from ..._layers.from_images import Entry
+from ..._layers.gallery import Gallery
+from ..._layers.loading import read_entries
+from ..._layers.viewing import claim_view
 from ..._recipes.batch.running import (
     Batch,
+    Existing,
     Outcome,
     find_images,
     into_folder,
@@ -16,7 +22,7 @@ from ..._recipes.batch.running import (
 )
 from ..._recipes.recipe import Recipe
 from ..controls.fields import set_tooltip
-from ..parts import Choice, Collapsible, button, column, labelled
+from ..parts import Choice, Collapsible, as_tooltip, button, column, labelled
 from .base import Dock, inform
 
 _MOST_LISTED_FAILURES = 20
@@ -43,16 +49,34 @@ class FolderRun:
             label="Format",
         )
         self.existing = Choice(
-            [("skip", "skip"), ("overwrite", "overwrite")],
+            ["skip", ("redo if made with other steps", "redo"), "overwrite"],
             "What to do where a result exists already. Inputs are never overwritten.",
             label="If it exists",
         )
         self.run_button = button("Run on folder", "Filter every image.", self.run)
         settings = self.input_folder, self.output_folder, self.suffix, self.existing
-        content = column(*map(labelled, settings), self.run_button)
+        tip = "Make anew only the results that were made with other steps."
+        self.redo_button = button("Redo those", tip, lambda: self.run("redo"))
+        self.end_button = button(
+            "Restore viewer", "Go back to your layers.", self.end_check
+        )
+        self.listing = QListWidget()
+        self.listing.setFixedHeight(90)
+        self.listing.setToolTip(as_tooltip("Click a file to see it beside its result."))
+        self.listing.itemClicked.connect(
+            lambda item: self.check(self.listing.row(item))
+        )
+        self._outcomes: list[Outcome] = []
+        self._gallery: Gallery | None = None
+        content = column(
+            *map(labelled, settings), self.run_button, self.redo_button, self.end_button
+        )
+        content.native.layout().insertWidget(len(settings) + 2, self.listing)
+        for native in self.listing, self.redo_button.native, self.end_button.native:
+            native.hide()
         self.box = Collapsible("Folder of images", content)
 
-    def run(self) -> None:
+    def run(self, existing: Existing | None = None) -> None:
         with self._dock.reporting():
             fields = self.input_folder, self.output_folder
             texts = [field.line_edit.value.strip() for field in fields]
@@ -62,16 +86,17 @@ class FolderRun:
                 )
             source, target = (Path(text).expanduser() for text in texts)
             steps = self._recipe().steps
-            suffix, existing = self.suffix.value, self.existing.value
+            suffix, rule = self.suffix.value, existing or self.existing.value
 
             def work() -> list[Outcome]:
                 if not source.is_dir():
                     raise ValueError(f"there is no folder {source}")
                 conversions = into_folder(find_images([source]), target, suffix)
-                batch = Batch(steps, conversions, existing)
+                batch = Batch(steps, conversions, rule)
                 target.mkdir(parents=True, exist_ok=True)
                 return batch.run()
 
+            self.end_check()  # Its layers may be reading from the results.
             self._dock.status.show_text()
             self._dock.start("folder", work, self._report)
 
@@ -79,5 +104,47 @@ class FolderRun:
         failures = [f"{o.source.name}: {o.problem}" for o in outcomes if o.problem]
         inform(tally(outcomes))
         lines = [tally(outcomes), *failures[:_MOST_LISTED_FAILURES]]
-        lines += remarks(outcomes)
+        # The list below marks the outdated ones.
+        lines += remarks([each._replace(is_outdated=False) for each in outcomes])
         self._dock.status.show_text("\n".join(lines), is_problem=bool(failures))
+        self._outcomes = [each for each in outcomes if each.written or each.kept]
+        self.listing.clear()
+        self.listing.addItems(
+            [
+                o.source.name + ": made with other steps" * o.is_outdated
+                for o in self._outcomes
+            ]
+        )
+        self.listing.setVisible(bool(self._outcomes))
+        count = sum(outcome.is_outdated for outcome in outcomes)
+        self.redo_button.text = f"Redo the {count} made with other steps"
+        self.redo_button.native.setVisible(bool(count))
+
+    def check(self, index: int) -> None:
+        """Show an input beside its output."""
+        outcome = self._outcomes[index]
+        paths = outcome.source, [*outcome.written, *outcome.kept][0]
+        self._dock.start("open", lambda: [*map(read_entries, paths)], self._show)
+
+    def _show(self, entries: list[list[Entry]]) -> None:
+        self.end_check()
+        claim_view(self._dock.viewer, self.end_check)
+        panels = [
+            [entry.layer(name=f"{title}: {entry.kwargs['name']}") for entry in each]
+            for title, each in zip(("Input", "Output"), entries, strict=True)
+        ]
+        self._gallery = Gallery(self._dock.viewer, panels)
+        for before, after in zip(*panels, strict=False):
+            # One display range would hide an input whose output was stretched.
+            is_within = after.contrast_limits[1] <= before.contrast_limits[1]
+            if before.dtype == after.dtype and is_within:
+                before.contrast_limits = after.contrast_limits
+                self._gallery.share_contrast([before, after])
+        self._dock.viewer.reset_view()
+        self.end_button.native.show()
+
+    def end_check(self) -> None:
+        gallery, self._gallery = self._gallery, None
+        if gallery is not None:
+            gallery.close()
+        self.end_button.native.hide()

@@ -11,6 +11,7 @@ from qtpy.QtCore import QEvent, QObject, Qt
 
 _CONTROL = "Meta" if sys.platform == "darwin" else "Control"
 APPLY, STOP, FLIP = f"{_CONTROL}-Enter", "Escape", f"{_CONTROL}-B"
+UNDO = f"{_CONTROL}-Z"
 CONTROL_NAME = "⌘" if sys.platform == "darwin" else "Ctrl+"
 
 _QT_KEYS = {
@@ -18,6 +19,7 @@ _QT_KEYS = {
     (Qt.Key.Key_Enter, True): APPLY,
     (Qt.Key.Key_Escape, False): STOP,
     (Qt.Key.Key_B, True): FLIP,
+    (Qt.Key.Key_Z, True): UNDO,
 }
 # By the viewer's id, the keys of its open docks. The last is the one in use.
 _stacks: "dict[int, list[weakref.ref[Keys]]]" = {}
@@ -31,8 +33,11 @@ class Keys(QObject):  # type: ignore[misc]
         actions: Mapping[str, Callable[[], object]],
     ) -> None:
         super().__init__(native)
-        self._viewer, self._actions = viewer, actions
+        self._viewer, self._actions = viewer, dict(actions)
         native.installEventFilter(self)
+
+    def add(self, key: str, action: Callable[[], object]) -> None:
+        self._actions[key] = action
 
     def activate(self) -> None:
         stack = _stacks.setdefault(id(self._viewer), [])
@@ -55,18 +60,19 @@ class Keys(QObject):  # type: ignore[misc]
         if event.type() != QEvent.Type.KeyPress or not hasattr(self, "_actions"):
             return False
         has_control = bool(event.modifiers() & Qt.KeyboardModifier.ControlModifier)
-        if key := _QT_KEYS.get((event.key(), has_control)):
+        key = _QT_KEYS.get((event.key(), has_control), "")
+        if is_ours := key in self._actions:
             self._actions[key]()
         # A field has taken its value by now. napari must not act on that Enter too.
-        return bool(key) or event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
+        return is_ours or event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 
 
 def _handler(key: str) -> Callable[[ViewerModel], None]:
     def spatial_filters_key(viewer: ViewerModel) -> None:
-        if keys := _stacks[id(viewer)][-1]():
+        if (keys := _stacks[id(viewer)][-1]()) and key in keys._actions:
             keys._actions[key]()
 
     return spatial_filters_key
 
 
-_HANDLERS = {key: _handler(key) for key in (APPLY, STOP, FLIP)}
+_HANDLERS = {key: _handler(key) for key in (APPLY, STOP, FLIP, UNDO)}

@@ -1,15 +1,22 @@
 """Tells a dock what happens to it and to its window."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any, Protocol
 
+from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QAbstractButton, QDockWidget, QMainWindow, QOpenGLWidget
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QOpenGLWidget
 
 from ..worker import exiting
+from .inputs import Inputs
+
+_GUARDED = "spatial_filters_guarded"
 
 
 class Docked(Protocol):
+    viewer: ViewerModel
+
     def attach(self) -> None: ...
     def detach(self) -> None: ...
     def remove_temporary_layers(self) -> None: ...
@@ -28,7 +35,7 @@ class Lifetime(QObject):  # type: ignore[misc]
     def __init__(self, dock: Docked, native: Any) -> None:
         super().__init__(native)
         self._dock = dock
-        self._canvas: Any = None
+        self._inputs = Inputs(native)
         self._frame: Any = None
         native.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         native.installEventFilter(self)
@@ -39,14 +46,12 @@ class Lifetime(QObject):  # type: ignore[misc]
             return False
         kind = event.type()
         if kind == QEvent.Type.Show:
-            canvases = _outermost(widget).findChildren(QOpenGLWidget)
-            self._canvas = max(canvases, key=lambda each: each.height(), default=None)
+            _guard_removals(dock.viewer, widget)
+            self._inputs.watch(widget)
             dock.attach()
             self._settle_in(widget)
         elif kind == QEvent.Type.LayoutRequest:
-            # Space pans the canvas, so a click must not leave the focus on a button.
-            for button in widget.findChildren(QAbstractButton):
-                button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+            self._inputs.watch(widget)
         elif kind == QEvent.Type.ParentChange:
             (dock.detach if widget.parent() is None else dock.attach)()
         elif kind == QEvent.Type.Close:
@@ -78,10 +83,20 @@ class Lifetime(QObject):  # type: ignore[misc]
         if is_in_front and (dock := getattr(self, "_dock", None)) is not None:
             dock.on_raised()
 
-    def before_removal(self, *_: Any) -> None:
-        """napari 0.9 flushes OpenGL commands to whichever context is current when it
-        removes a layer. If that is not the canvas's, drawing the next layer can crash.
-        """
-        if self._canvas is not None:
-            with suppress(RuntimeError):  # The window has gone.
-                self._canvas.makeCurrent()
+
+def _guard_removals(viewer: ViewerModel, widget: Any) -> None:
+    """napari 0.9 flushes OpenGL commands to whichever context is current when it
+    removes a layer. If that is not the canvas's, drawing the next layer can crash.
+
+    A dock leaves another context current even as it closes, so this outlasts it.
+    """
+    canvases = _outermost(widget).findChildren(QOpenGLWidget)
+    canvas = max(canvases, key=lambda each: each.height(), default=None)
+    if canvas is not None and not canvas.property(_GUARDED):
+        canvas.setProperty(_GUARDED, True)
+        viewer.layers.events.removing.connect(partial(_make_current, canvas))
+
+
+def _make_current(canvas: Any, event: Any) -> None:
+    with suppress(RuntimeError):  # The window has gone.
+        canvas.makeCurrent()

@@ -2,27 +2,49 @@
 
 import weakref
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Layer, Shapes
 from qtpy.QtCore import QTimer
 
+from ..._base.checks import naming_errors
 from ..._base.progress import map_with_progress
-from ..._layers.before_view import BeforeView, flips
+from ..._layers.before_view import BeforeView, on_screen
+from ..._layers.differences import Applied, Difference, Previewer
 from ..._layers.job import Job
 from ..._layers.kinds import is_source, temporary_layers
 from ..._layers.layer_data import LayerData
-from ..._layers.provenance import origin_of
-from ..._layers.viewing import Target, add_results, claim_view, reveal_source, select
-from ..parts import TextLabel, button, checkbox, commit_typing, row, set_enabled
+from ..._layers.measuring import Probe
+from ..._layers.provenance import origin_of, siblings_after
+from ..._layers.viewing import (
+    Target,
+    add_results,
+    claim_view,
+    reveal_source,
+    select,
+    update_result,
+)
+from ..controls.file_note import FileNote
+from ..parts import (
+    Heading,
+    button,
+    checkbox,
+    column,
+    commit_typing,
+    row,
+    set_enabled,
+    set_silently,
+)
 from ..plots import StatisticPlots
 from ..preview import Preview
 from ..sampler import Sampler
 from ..worker import Worker
 from . import keys
 from .base import Dock, inform
+from .numbers import Numbers
 
 Results = list[list[LayerData]]
 
@@ -36,7 +58,7 @@ class PreviewDock(Dock):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.source_line, self.plots = TextLabel(), StatisticPlots()
+        self.source_line, self.plots = Heading(), StatisticPlots()
         tip = "Show the result in place of the image as you adjust it. Esc ends it."
         self.preview_switch = checkbox("Preview", tip)
         self.before_switch = checkbox(
@@ -46,8 +68,26 @@ class PreviewDock(Dock):
         )
         tip = f"Add the result as a new layer ({keys.CONTROL_NAME}Enter)."
         self.apply_button = button("Apply", tip, self.apply)
-        self.switches = row(self.preview_switch, self.before_switch)
-        self.actions.extend([self.switches, self.apply_button])
+        tip = "Redo the selected result in place, from its source."
+        self.update_button = button("Update", tip, self.update_results)
+        self.difference_switch = checkbox(
+            "Difference",
+            "Show the image minus its result: what the filter removed. For a denoiser "
+            "it should look like noise alone.",
+        )
+        self.switches = row(
+            self.preview_switch, self.before_switch, self.difference_switch
+        )
+        self.actions.append(
+            column(self.switches, row(self.apply_button, self.update_button))
+        )
+        self.file_note = FileNote(
+            self.viewer,
+            lambda: [t.source for t in self.targets() if t.source is t.place],
+        )
+        self.numbers = Numbers(self.viewer, self.probes, self.region)
+        self.footer.insert(2, self.numbers.box)
+        self.footer.append(self.file_note.box)
         self.body.append(self.source_line)
 
         self.preview = Preview(
@@ -59,7 +99,7 @@ class PreviewDock(Dock):
             keys.STOP: self.end_preview,
             keys.FLIP: self._flip,
         }
-        self._keys = keys.Keys(self.viewer, self.native, actions)
+        self.keys = keys.Keys(self.viewer, self.native, actions)
         self._review_timer = QTimer(self.native)
         self._review_timer.setSingleShot(True)
         self._review_timer.timeout.connect(self.review)
@@ -70,12 +110,23 @@ class PreviewDock(Dock):
         self._waiting: Callable[[], object] | None = None
         self.preview_switch.changed.connect(self._on_preview_switch)
         self.before_switch.changed.connect(self._on_before_switch)
+        self.difference_switch.changed.connect(self._on_difference_switch)
 
     def targets(self) -> list[Target]:
         raise NotImplementedError
 
     def job(self, layer: Layer, *, is_preview: bool) -> Job:
         raise NotImplementedError
+
+    def previewed(self) -> list[Target]:
+        return self.targets()
+
+    def updatable(self) -> list[Target]:
+        """The results that Update would redo, each with its source."""
+        raise NotImplementedError
+
+    def delivered(self, results: Sequence[Layer]) -> None:
+        """Apply or Update has made these."""
 
     def review(self) -> None:
         """Point out a problem, and offer only the choices that work."""
@@ -91,18 +142,29 @@ class PreviewDock(Dock):
         """`sampler.sample` is new."""
 
     def show_statistics(self, results: Results) -> None:
-        firsts = (layers[0].statistics_text() for layers in results)
-        self.status.show_text("\n".join(filter(None, firsts)))
-        self.plots.show_statistics(results[0][0].statistics if results else ())
+        firsts = [layers[0] for layers in results]
+        lines = (each.statistics_text(named=len(firsts) > 1) for each in firsts)
+        self.status.show_text("\n".join(filter(None, lines)))
+        self.plots.show_statistics(firsts[0].statistics if firsts else ())
 
     def last_settings(self) -> Any:
         return _settings.get(id(self.viewer), {}).get(type(self))
 
     def selected(self) -> list[Layer]:
-        """The selected layers. Selecting the region or a preview keeps the last."""
+        """The selected layers. Selecting a region or a preview keeps the last."""
         layers, region = self.viewer.layers, self.region()
+
+        def is_aside(layer: Layer) -> bool:
+            """A layer is selected in order to draw in it."""
+            is_drawn = isinstance(layer, Shapes) or layer is self.numbers.region.layer
+            return is_drawn and bool(self._selected)
+
         picked = (each for each in layers if each in layers.selection)
-        chosen = [e for e in picked if e not in temporary_layers and e is not region]
+        chosen = [
+            e
+            for e in picked
+            if not (e in temporary_layers or e is region or is_aside(e))
+        ]
         if layers.selection and not chosen:
             return [layer for layer in self._selected if layer in layers]
         if any(is_source(layer) or origin_of(layer) for layer in chosen):
@@ -127,25 +189,29 @@ class PreviewDock(Dock):
             self.cancel()
         self._selected = [each for each in self._selected if each in self.viewer.layers]
         self._refresh_before()
+        self.file_note.refresh()
+        self.numbers.refresh()
 
     def attach(self) -> None:
         super().attach()
         self.viewer.layers.events.removed.connect(self._on_removed)
-        self._keys.activate()
+        self.keys.activate()
+        self.numbers.start()
 
     def _on_removed(self, event: Any) -> None:
         reveal_source(self.viewer, event.value)
 
     def on_raised(self) -> None:
-        self._keys.activate()
+        self.keys.activate()
 
     def detach(self) -> None:
         if id(self.viewer) not in _settings:
             weakref.finalize(self.viewer, _settings.pop, id(self.viewer), None)
         _settings.setdefault(id(self.viewer), {})[type(self)] = self.settings()
-        self._keys.deactivate()
+        self.keys.deactivate()
         self.viewer.layers.events.removed.disconnect(self._on_removed)
         self.sampler.stop()
+        self.numbers.stop()
         if self._preparing is not None:
             self._preparing.cancel(wait=1)
         super().detach()
@@ -156,17 +222,49 @@ class PreviewDock(Dock):
         self.end_preview()
 
     def end_preview(self) -> None:
-        self.preview_switch.value = self.before_switch.value = False
+        for switch in self.difference_switch, self.preview_switch, self.before_switch:
+            switch.value = False
 
     def renew(self) -> None:
         """Renew the preview, if it is on, before anything that could delay it."""
         if self.preview_switch.value:
-            make_job = partial(self.job, is_preview=True)
-            self.preview.request(self.targets(), make_job, self.region())
+            self.preview.request(self.previewed(), self._previewer, self.region())
             self._review_timer.start(_REVIEW_DELAY_MS)
         else:
             self.plots.show_statistics(())
             self.review()
+
+    def _previewer(self, target: Target) -> Previewer:
+        if self.preview_switch.value:
+            job: Previewer = self.job(target.source, is_preview=True)
+        else:
+            job = Applied.of(*target)
+        return Difference(job) if self.difference_switch.value else job
+
+    def probes(self) -> list[Probe]:
+        """What the numbers are of: the preview, or else the results on screen."""
+        if self.preview_switch.value:
+            return [
+                Probe(
+                    t.source,
+                    self.preview.as_held(
+                        t,
+                        self.job(t.source, is_preview=True),
+                        is_shown=not self.difference_switch.value,
+                    ),
+                )
+                for t in self.preview.stand_ins
+            ]
+        return [Probe(pair.source, Applied.of(*pair)) for pair in self._applied()]
+
+    def _applied(self) -> list[Target]:
+        if self.difference_switch.value and not self.preview_switch.value:
+            return [*self.preview.targets]
+        return (
+            self._before.pairs
+            if self._before
+            else on_screen(self.viewer, self.selected())
+        )
 
     def prepare(self, job: Job) -> None:
         """Have any compiling done while the user is still choosing."""
@@ -175,25 +273,38 @@ class PreviewDock(Dock):
         self._preparing = Worker(job.prepare, lambda _: None, lambda _: None)
 
     def on_edit(self) -> None:
-        self._keys.activate()
+        self.keys.activate()
         self.before_switch.value = False
         self.renew()
 
     def _on_preview_switch(self, is_on: bool) -> None:
         self.before_switch.value = False
+        set_silently(self.difference_switch, False)
         if is_on:
             claim_view(self.viewer, self.end_preview)
-            self._keys.activate()
+            self.keys.activate()
         else:
             self.preview.stop()
         self.renew()
         self._refresh_before()
+
+    def _on_difference_switch(self, is_on: bool) -> None:
+        self.before_switch.value &= not is_on
+        if self.preview_switch.value:
+            self.renew()
+        elif is_on:
+            targets = on_screen(self.viewer, self.selected())
+            claim_view(self.viewer, self.end_preview)
+            self.preview.request(targets, self._previewer, None)
+        else:
+            self.preview.stop()
 
     def _flip(self) -> None:
         switch = self.before_switch
         switch.value = switch.enabled and not switch.value
 
     def _on_before_switch(self, is_on: bool) -> None:
+        self.difference_switch.value &= not is_on
         before, self._before = self._before, None
         if before is not None:
             before.close()
@@ -205,18 +316,24 @@ class PreviewDock(Dock):
     def _refresh_before(self) -> None:
         if self._before is not None and self._before.layers != self.selected():
             self.before_switch.value = False
-        is_on = self.preview_switch.value or self.before_switch.value
-        can_flip = bool(is_on or flips(self.viewer, self.selected()))
-        set_enabled(self.before_switch, can_flip)
+        switches = self.preview_switch, self.before_switch, self.difference_switch
+        can_flip = any(s.value for s in switches) or bool(
+            on_screen(self.viewer, self.selected())
+        )
+        for switch in switches[1:]:
+            set_enabled(switch, can_flip)
 
     def _on_polled(self) -> None:
         if not all(each.is_intact for each in self.preview.stand_ins.values()):
             self.end_preview()
-        elif self.preview.stand_ins:  # The eyes in the layer list flip it too.
+        elif (
+            self.preview.stand_ins and self.preview_switch.value
+        ):  # The eyes in the layer list flip it too.
             with self.before_switch.changed.blocked():
                 self.before_switch.value = self.preview.shows_before
 
     def _on_previewed(self, results: Results) -> None:
+        self.numbers.refresh()
         self.show_statistics(results)
         notes = []
         if any(layers[0].is_estimate for layers in results):
@@ -246,10 +363,22 @@ class PreviewDock(Dock):
         super().cancel(wait)
 
     def apply(self) -> None:
-        self.run(self.jobs, self._add)
+        self.run(lambda: self.jobs(self.targets()), self._add)
 
-    def jobs(self) -> dict[Target, Job]:
-        return {t: self.job(t.source, is_preview=False) for t in self.targets()}
+    def update_results(self) -> None:
+        if self.updatable():
+            self.run(self._update_jobs, self._update)
+
+    def jobs(self, targets: Sequence[Target]) -> dict[Target, Job]:
+        return {each: self.job(each.source, is_preview=False) for each in targets}
+
+    def _update_jobs(self) -> dict[Target, Job]:
+        """The results, and after them the layers that were made with them."""
+        jobs = self.jobs(self.updatable())
+        for (source, place), job in list(jobs.items()):
+            for sibling, steps in siblings_after(self.viewer, place, job.steps):
+                jobs[Target(source, sibling)] = replace(job, steps=steps)
+        return jobs
 
     def run(
         self,
@@ -258,7 +387,7 @@ class PreviewDock(Dock):
     ) -> None:
         """`deliver` puts the results in the viewer, and returns those to select."""
         commit_typing(self.native)
-        if self.is_running or not self.targets():
+        if self.is_running or not (self.targets() or self.updatable()):
             return
         if self.sampler.is_reading:  # Starting values depend on the sample.
             self._waiting = partial(self.run, make_jobs, deliver)
@@ -267,9 +396,12 @@ class PreviewDock(Dock):
 
         def done(results: Results) -> None:
             self._running_on = []
-            select(self.viewer, layers := deliver(list(jobs), results))
+            self.delivered(layers := deliver(list(jobs), results))
+            select(self.viewer, layers)
             self.refresh()
-            for text in filter(None, (made[0].notice() for made in results)):
+            for text in filter(
+                None, (made[0].notice(named=len(jobs) > 1) for made in results)
+            ):
                 inform(text)
             self.show_statistics(results)
             self._add_notes(
@@ -283,8 +415,20 @@ class PreviewDock(Dock):
             title, *_ = (job.first_plan().label for job in jobs.values())
             self.end_preview()
             self._running_on = list(jobs)
-            work = partial(map_with_progress, Job.run, [*jobs.values()])
+            work = partial(
+                map_with_progress, partial(_run, len(jobs) > 1), [*jobs.values()]
+            )
             self.start(title, work, done)
 
     def _add(self, targets: Sequence[Target], results: Results) -> list[Layer]:
         return [layers[0] for layers in add_results(self.viewer, targets, results)]
+
+    def _update(self, targets: Sequence[Target], results: Results) -> list[Layer]:
+        pairs = zip(targets, results, strict=True)
+        layers = [update_result(self.viewer, target, made[0]) for target, made in pairs]
+        return layers[: len({source for source, _ in targets})]
+
+
+def _run(is_one_of_several: bool, job: Job) -> list[LayerData]:
+    with naming_errors(job.source.name * is_one_of_several):
+        return job.run()

@@ -1,6 +1,5 @@
 """The Recipe dock: a whole chain of steps, to preview, apply and change afterwards."""
 
-import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,40 +10,28 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ..._base.sources import is_lazy
+from ..._layers.channel_layers import place_in
 from ..._layers.job import Job
 from ..._layers.kinds import has_pixels, is_source
 from ..._layers.provenance import (
     is_edited,
     origin_of,
     root_of,
-    siblings_after,
     without_labels,
 )
 from ..._layers.snapshot import Snapshot, sources_of
-from ..._layers.viewing import Target, update_result
+from ..._layers.viewing import Target
 from ..._recipes.recipe import METADATA_KEY, Recipe, check_replayable
 from ..controls.step_editor import Entry, StepEditor
-from ..parts import button, checkbox, column, row, set_enabled
+from ..parts import button, checkbox, commit_typing, row, set_enabled
+from . import keys
 from .base import USER_ERRORS
+from .drafts import Draft, draft_of, keep, places_of
 from .folder_run import FolderRun
-from .previewing import PreviewDock, Results
+from .previewing import PreviewDock
 
 _RECIPES = "Recipes (*.json);;All files (*)"
 _RECIPES_AND_IMAGES = "Recipes and results (*.json *.tif *.tiff);;All files (*)"
-
-# A result's steps as they stood in the dock, with those that were switched off.
-_entries: "weakref.WeakKeyDictionary[Layer, list[Entry]]" = weakref.WeakKeyDictionary()
-
-
-def _entries_of(layer: Layer) -> list[Entry]:
-    origin = origin_of(layer)
-    steps = origin.steps if origin else Recipe.from_layer(layer).steps
-    kept = _entries.get(layer, [])
-    is_same = [e.step.name for e in kept if e.is_on] == [step.name for step in steps]
-    if not is_same:
-        return [Entry(step) for step in steps]
-    run = iter(steps)
-    return [Entry(next(run)) if entry.is_on else entry for entry in kept]
 
 
 class RecipeDock(PreviewDock):
@@ -55,8 +42,6 @@ class RecipeDock(PreviewDock):
         self.restart_button = button("New recipe on this layer", tip, self.restart)
         tip = "Preview only the steps up to the selected one."
         self.up_to_switch = checkbox("Up to step", tip)
-        tip = "Redo the selected result from its source with these steps, in place."
-        self.update_button = button("Update", tip, self.update_results)
         self.folder = FolderRun(self, lambda: self.recipe)
         files = row(
             button("Load…", "Read a recipe file, or a saved result's.", self._ask_load),
@@ -68,28 +53,33 @@ class RecipeDock(PreviewDock):
         parts = self.editor, self.plots, files, self.restart_button, self.folder.box
         self.body.extend(parts)
         self.switches.insert(1, self.up_to_switch)
-        self.actions.clear()
-        buttons = row(self.apply_button, self.update_button)
-        self.actions.append(column(self.switches, buttons))
 
-        # Steps that are in no result yet. They wait while a result's are shown.
-        self._draft: list[Entry] = self.last_settings() or []
-        self._running_entries: list[Entry] = []
+        # The steps for images. They wait while those of results are shown.
+        self._for_images = self._draft = Draft(self.last_settings() or [])
+        self._for_images.is_pending = bool(self._draft.entries)
+        self._running = self._draft, list[Entry]()
         self._restarted: list[Layer] = []
         self._followed: Any = None
-        self._shown: Any = None
-        self.editor.load(self._draft)
+        self._shown: list[Any] | None = []
+        self.editor.load(self._draft.entries)
         self.editor.edited.connect(self._on_steps)
         self.editor.selected.connect(self._on_step_selected)
         self.up_to_switch.changed.connect(self.on_edit)
+        self.keys.add(keys.UNDO, self.undo)
         self.attach()
 
     @property
     def recipe(self) -> Recipe:
         return Recipe(self.editor.steps())
 
+    def remove_temporary_layers(self) -> None:
+        super().remove_temporary_layers()
+        self.folder.end_check()
+
     def settings(self) -> Any:
-        return self._draft or self.editor.entries
+        return (
+            self._for_images if self._for_images.is_pending else self._draft
+        ).entries
 
     def _results(self) -> list[Layer]:
         """The selected layers that steps have made."""
@@ -120,8 +110,8 @@ class RecipeDock(PreviewDock):
         if (selected := self.selected()) and selected != self._restarted:
             self._restarted = []
         results, targets = self._results(), self.targets()
-        shown = results[0] if results else None
-        if selected and (key := shown and shown.unique_id) != self._shown:
+        shown = [place for source, place in targets if source is not place] or results
+        if selected and (key := [layer.unique_id for layer in shown]) != self._shown:
             self._shown = key
             self._show_steps_of(shown)
         heading = self._heading(results, targets)
@@ -134,12 +124,13 @@ class RecipeDock(PreviewDock):
             self.renew()
         is_ready = bool(self.editor.steps()) and not self.is_running
         set_enabled(self.apply_button, is_ready and bool(targets))
-        set_enabled(self.update_button, is_ready and self._can_update(targets))
+        set_enabled(self.update_button, is_ready and bool(self.updatable()))
         set_enabled(self.folder.run_button, is_ready)
         self.restart_button.visible = any(map(is_source, results))
 
-    def _can_update(self, targets: Sequence[Target]) -> bool:
-        return bool(targets) and all(source is not place for source, place in targets)
+    def updatable(self) -> list[Target]:
+        targets = self.targets()
+        return targets if all(source is not place for source, place in targets) else []
 
     def _heading(self, results: list[Layer], targets: list[Target]) -> str:
         if results and not targets:
@@ -158,35 +149,60 @@ class RecipeDock(PreviewDock):
         names = ", ".join(target.source.name for target in targets)
         plural = "s" * (len(results) > 1)
         text = f"The steps from {names} to the selected result{plural}"
-        first, *others = (_entries_of(place) for s, place in targets if s is not place)
-        if any(entries != first for entries in others):
-            text += f". Theirs differ; all would get those of {results[0].name}"
+        made = [(p, origin_of(p)) for source, p in targets if source is not p]
+        is_limited = any(entry.step.channels for entry in self._draft.entries)
+        if not is_limited and len({repr(o and Recipe(o.steps)) for _, o in made}) > 1:
+            text = f"Their steps differ; all would get those of {made[0][0].name}"
         return f"{text}:"
 
-    def _show_steps_of(self, result: Layer) -> None:
-        """With no result, the steps stay, to be run on another image."""
+    def _show_steps_of(self, results: Sequence[Layer]) -> None:
         self.status.show_text()
         try:
-            entries = _entries_of(result) if result is not None else self._draft
+            if results:
+                self._draft = draft_of(self.viewer, results)
+            elif self._for_images.is_pending:
+                self._draft = self._for_images
+            else:  # The steps stay, to be run on another image.
+                self._for_images = self._draft = self._draft.continued(
+                    self._draft.entries
+                )
         except ValueError as error:
-            self.editor.load([])
+            self._draft = Draft()
             self.show_problem(error)
-        else:
-            if entries:
-                self.editor.load(entries, len(entries) - 1)
+        entries, listed = self._draft.entries, self.editor.entries
+        is_alike = [e.step.name for e in entries] == [e.step.name for e in listed]
+        at = self.editor.listing.currentRow() if is_alike else len(entries) - 1
+        self.editor.load(entries, at)
         self._followed = None
 
     def take_sample(self) -> None:
-        targets = self.targets()
-        self.editor.follow(targets[0].source if targets else None, self.sampler.sample)
+        sources = [target.source for target in self.targets()]
+        places = (
+            places_of(self.viewer, self._results()[:1])
+            if not sources
+            else [place_in(self.viewer, sources[0])]
+        )
+        layer, names = next(iter(sources), None), places[0].names if places else ()
+        self.editor.follow(layer, self.sampler.sample, names)
+
+    def undo(self) -> None:
+        commit_typing(self.native)
+        if (at := self._draft.undo()) is not None:
+            self.editor.load(self._draft.entries, at)
+            self._on_steps()
 
     def restart(self) -> None:
-        self._restarted, self._draft = self.selected(), []
+        self._restarted, self._shown = self.selected(), []
+        self._for_images = self._draft = Draft()
         self.editor.load([])
         self.refresh()
 
     def _on_steps(self) -> None:
-        self._draft = [] if self._results() else list(self.editor.entries)
+        self._draft.edit(self.editor.entries)
+        keep(
+            self._draft,
+            [e for e in self.viewer.layers if e.unique_id in (self._shown or ())],
+        )
         self.refresh()
         self.on_edit()
 
@@ -198,13 +214,26 @@ class RecipeDock(PreviewDock):
         if self.editor.problem is not None:
             raise self.editor.problem
         steps = self.editor.steps(up_to_selected=is_preview and self.up_to_switch.value)
-        if not steps:
-            raise ValueError("no step is switched on")
         # A region that is still at hand is no obstacle.
         check_replayable(replace(step, roi=None) for step in steps)
         places = [place for source, place in self.targets() if source is layer]
+        for step in steps:
+            # A result is made anew in the region that it had.
+            if step.roi and layer in places and not step.roi.is_in(self.viewer):
+                raise ValueError(
+                    f"{step.name}'s region {step.roi.name!r} is gone from the viewer; "
+                    "select the step and press Use the whole image"
+                )
+        own = place_in(self.viewer, layer).steps_of(steps)
         was_lazy = any(is_lazy(sources_of(p)[0]) for p in places)
-        return Job(Snapshot.of(layer), without_labels(steps), lazy=was_lazy or None)
+        return Job(Snapshot.of(layer), without_labels(own), lazy=was_lazy or None)
+
+    def previewed(self) -> list[Target]:
+        return (
+            self.targets()
+            if self.editor.steps(up_to_selected=self.up_to_switch.value)
+            else []
+        )
 
     def review(self) -> None:
         if self.preview_switch.value or not self.editor.steps():
@@ -212,43 +241,34 @@ class RecipeDock(PreviewDock):
         try:
             for source, _ in self.targets():
                 job = self.job(source, is_preview=False)
-                for step in job.steps:
-                    job.source.layout.fit(step.checked())
+                job.source.layout.fit_all(step.checked() for step in job.steps)
+                job.first_plan()
                 self.prepare(job)
         except USER_ERRORS as error:
             self.show_problem(error)
         else:
             self.status.show_text()
 
-    def update_results(self) -> None:
-        if self._can_update(self.targets()):
-            self.run(self._update_jobs, self._update)
+    def jobs(self, targets: Sequence[Target]) -> dict[Target, Job]:
+        if not self.editor.steps():
+            raise ValueError("no step is switched on")
+        self._running = self._draft, list(self.editor.entries)
+        return super().jobs(targets)
 
-    def jobs(self) -> dict[Target, Job]:
-        self._running_entries = list(self.editor.entries)
-        return super().jobs()
-
-    def _update_jobs(self) -> dict[Target, Job]:
-        jobs = self.jobs()
-        for (source, place), job in list(jobs.items()):
-            for sibling, steps in siblings_after(self.viewer, place, job.steps):
-                jobs[Target(source, sibling)] = replace(job, steps=steps)
-        return jobs
-
-    def _add(self, targets: Sequence[Target], results: Results) -> list[Layer]:
-        return self._keep_entries(super()._add(targets, results))
-
-    def _update(self, targets: Sequence[Target], results: Results) -> list[Layer]:
-        pairs = zip(targets, results, strict=True)
-        layers = [update_result(self.viewer, target, made[0]) for target, made in pairs]
-        # Their siblings come after them.
-        return self._keep_entries(layers[: len({source for source, _ in targets})])
-
-    def _keep_entries(self, layers: list[Layer]) -> list[Layer]:
-        _entries.update(dict.fromkeys(layers, self._running_entries))
-        if self._draft == self._running_entries:
-            self._draft = []
-        return layers
+    def delivered(self, results: Sequence[Layer]) -> None:
+        draft, entries = self._running
+        draft.is_pending = draft.entries != entries
+        # With the seeds and sizes that they were run with, and any step for labels.
+        origin, made = origin_of(results[0]), list(entries)
+        names = [entry.step.name for entry in made if entry.is_on]
+        is_limited = any(entry.step.channels for entry in made)
+        ran = [step.name for step in origin.steps] if origin else []
+        if origin and names == ran[: len(names)] and not is_limited:
+            run = iter(origin.steps)
+            made = [Entry(next(run)) if entry.is_on else entry for entry in made]
+            made += map(Entry, run)
+        keep(draft.continued(made), results)
+        self._shown = None
 
     def load(self, path: str) -> None:
         with self.reporting():

@@ -1,4 +1,4 @@
-"""The Save dock, whose widget is named "Save as zarr"."""
+"""The Save image dock, which is also released as "Save as zarr"."""
 
 from pathlib import Path
 
