@@ -1,5 +1,7 @@
 """Redraws the figures and screenshots in docs/pictures. Needs a display."""
 
+import contextlib
+import tempfile
 import time
 from pathlib import Path
 
@@ -7,7 +9,7 @@ import matplotlib.pyplot as plt
 import napari
 import numpy as np
 from matplotlib.colors import ListedColormap
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QScrollArea
 
 import napari_spatial_filters as sf
 from napari_spatial_filters import _samples as samples
@@ -123,7 +125,7 @@ def screenshots(viewer):
     yield "sobel-widget"
 
     viewer.layers.clear()
-    viewer.layers.selection.update(viewer.open_sample(PLUGIN, "two_channels"))
+    viewer.layers.selection.update(channels := viewer.open_sample(PLUGIN, "two_channels"))
     widget = open_only("Recipe")
     editor, widget.preview_switch.value = widget.editor, True
     for name in "remove_outliers", "gaussian", "subtract_background":
@@ -134,11 +136,35 @@ def screenshots(viewer):
     settle(lambda: not widget.preview.is_settled)
     yield "recipe-preview"
 
+    widget.numbers.box.heading.native.click()
+    widget.numbers.draw("add_line")
+    viewer.layers["Measure"].add_lines([[100, 30], [130, 150]], edge_color="yellow")
+    settle(lambda: not widget.numbers.is_settled)
+    yield "numbers"
+
+    widget.numbers.box.heading.native.click()
+    viewer.layers.remove("Measure")
+    viewer.layers.selection.clear()
+    viewer.layers.selection.update(channels)
     run(widget, widget.apply)
     editor.listing.setCurrentRow(1)
     gaussian.form.controls["sigma"].value = 0.5
     run(widget, widget.update_results)
     yield "recipe-widget"
+
+    with tempfile.TemporaryDirectory() as place, contextlib.chdir(place):
+        Path("images").mkdir()
+        for name in "well A1", "well A2", "well B1":
+            sf.save(channels, f"images/{name}.tif")
+        folder = widget.folder
+        folder.box.toggle()
+        folder.input_folder.line_edit.value = "images"
+        folder.output_folder.line_edit.value = "filtered"
+        run(widget, folder.run)
+        run(widget, lambda: folder.check(0))
+        widget.native.findChild(QScrollArea).ensureWidgetVisible(folder.end_button.native)
+        yield "folder-check"
+        folder.end_check()
 
     viewer.layers.clear()
     viewer.open_sample(PLUGIN, "colour_photo")
