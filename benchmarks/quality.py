@@ -161,7 +161,8 @@ KINDS = {"Confocal": "Confocal", "TwoPhoton": "Two-photon", "WideField": "Wide-f
 FITTED_ON = "Confocal_BPAE_G", "TwoPhoton_BPAE_B", "WideField_BPAE_G"
 
 
-def micrographs(folder, with_bm3d):
+def read_fields(folder):
+    """The exposures and the reference of each field, by its name."""
     fields = {}
     for path in sorted(folder.glob("*_clean.png")):
         name = path.name.removesuffix("_clean.png")
@@ -169,6 +170,11 @@ def micrographs(folder, with_bm3d):
         fields[name] = np.array([*map(iio.imread, exposures)]), iio.imread(path) * 1.0
     if not fields:
         raise SystemExit(f"{folder} has no NAME_clean.png")
+    return fields
+
+
+def micrographs(folder, with_bm3d):
+    fields = read_fields(folder)
     groups = {
         title: [name for name in fields if name.startswith(kind)]
         for kind, title in KINDS.items()

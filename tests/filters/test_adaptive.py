@@ -11,6 +11,7 @@ SHORT_TYPES = ["u1", "i2", "u4", "f4", "f8"]
 
 
 @pytest.mark.parametrize("function", [sf.local_noise, sf.adaptive_mean, sf.denoise])
+@pytest.mark.filterwarnings("ignore:Denoise found no noise")
 def test_noise_filters_on_flat_patches(rng, function):
     image = rng.normal(100, 10, (60, 60))
     image[10:45, 10:45] = 100

@@ -141,3 +141,28 @@ def test_the_changed_pixels_and_the_background_as_layers(model, rng):
     assert_array_equal(result.data, sf.subtract_background(image, 12))
     assert_array_equal(under.data, sf.background(image, 12))
     assert_array_equal(sf.Recipe.from_layer(result)(image), result.data)
+
+
+@pytest.mark.parametrize(
+    "speck", [[[1, 1, 1]], [[1, 1], [1, 0]], [[1, 1], [1, 1]], [[1]] * 4, np.eye(3)]
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_specks_of_three_and_four_pixels_go(rng, speck, sign):
+    is_hit = np.zeros((20, 20), bool)
+    is_hit[8 : 8 + len(speck), 8 : 8 + len(speck[0])] = speck
+    is_hit = np.kron(np.eye(8, dtype=bool), is_hit)
+    image = rng.poisson(3000, is_hit.shape)
+    image[is_hit] += sign * rng.integers(1500, 2500, is_hit.sum())
+    assert_array_equal(sf.outlier_pixels(image)[is_hit], 1)
+    assert sf.remove_outliers(image, mode="crop").shape == (158, 158)
+
+
+def test_lines_corners_and_spots_are_no_specks(rng):
+    scene, (y, x) = np.zeros((160, 160)), np.ogrid[:160, :160]
+    scene[20, 20:25] = scene[40:43, 40:43] = scene[range(60, 70), range(60, 70)] = 2000
+    for at, sigma in (100.5, 0.7), (120.5, 1):
+        scene += 2000 * np.exp(-((y - at) ** 2 + (x - at) ** 2) / (2 * sigma**2))
+    changed = sf.outlier_pixels(rng.normal(scene, 10))
+    # The tip of a line has always counted as a speck.
+    changed[[20, 20, 60, 69], [20, 24, 60, 69]] = 0
+    assert not changed[scene > 100].any()

@@ -90,12 +90,14 @@ def test_integers_are_blurred_as_floats_are():
     ],
 )
 @pytest.mark.parametrize("name", SMOOTHERS)
+@pytest.mark.filterwarnings("ignore:Denoise found no noise")
 def test_flat_stays_flat(name, value, dtype, mode):
     image = np.full((30, 37), value, dtype)
     assert_array_equal(SMOOTHERS[name](image, mode=mode), image, strict=True)
 
 
 @pytest.mark.parametrize("function", [sf.mean, sf.gaussian, sf.median, sf.denoise])
+@pytest.mark.filterwarnings("ignore:Denoise found no noise")
 def test_time_points_never_mix(function):
     image = np.zeros((2, 5, 8, 8))
     image[1] = 100

@@ -33,6 +33,7 @@ from .routines import (
     reduce,
     separable,
     sobel,
+    wiener,
 )
 from .tile import Found
 
@@ -91,15 +92,27 @@ def routine_for(
     return _cached_routine(operation, source, outputs, omits_nan, **known)
 
 
-def assisted(func: Callable[..., Any], shape: Shape) -> operations.Rank | None:
-    """The rank filter with a compiled selection step, if that is faster and compiles.
+def assisted(
+    func: Callable[..., Any], pixels: Pixels
+) -> tuple[Callable[..., Any], int] | None:
+    """The function with its slowest step compiled, and the samples for its tiles.
 
-    It covers what no routine reads from the source: missing samples and other types.
+    For a rank filter, that covers what no routine reads from the source: missing
+    samples and other types.
     """
-    if not isinstance(func, operations.Rank) or math.prod(shape) < FEWEST_SAMPLES:
-        return None
-    rank, window = _assisted(func), func.select.window
-    return rank if rank and ordinal.block_routine(window).prepare() else None
+    operation = func.func if isinstance(func, partial) else func
+    if isinstance(operation, operations.Denoise):
+        is_large = math.prod(pixels.plane) >= FEWEST_PLANE_SAMPLES
+        suits = is_large and operation.is_plain and jit.is_available()
+        if suits and wiener.prepare(operation.window):
+            return partial(func, add=wiener.add_windows), wiener.TILE_SAMPLES
+    elif (
+        isinstance(func, operations.Rank) and math.prod(pixels.shape) >= FEWEST_SAMPLES
+    ):
+        rank, window = _assisted(func), func.select.window
+        if rank and ordinal.block_routine(window).prepare():
+            return rank, rank.select.algorithm.tile_samples
+    return None
 
 
 def _is_worth_compiling(operation: operations.Operation, pixels: Pixels) -> bool:

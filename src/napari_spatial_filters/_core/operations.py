@@ -171,6 +171,19 @@ class Pointwise:
         return self.func(block.data, *results, **statistics)
 
 
+@dataclass(frozen=True)
+class Denoise:
+    """A block's function, whose keyword `add` is an `Adder` that may be compiled."""
+
+    func: Callable[..., Array]
+    window: Window
+    # Whether every block is computed in float32 and has no missing samples.
+    is_plain: bool
+
+    def __call__(self, block: Samples, **keywords: Any) -> Array:
+        return self.func(block, **keywords)
+
+
 Operation = (
     Mean
     | Sum

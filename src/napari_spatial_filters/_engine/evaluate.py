@@ -26,10 +26,13 @@ def evaluate(
     if is_lazy(plan.source) if lazy is None else lazy:
         from .dask.outputs import dask_outputs
 
+        if not plan.statistics:  # Otherwise the tasks warn, once those are known.
+            plan.warn()
         return _finished(plan, dask_outputs(plan, chunk))
     stages = 2 if plan.statistics else 1
     with subtask(0, stages):
         plan = plan.with_statistics(measure(plan))
+    plan.warn()
     with subtask(stages - 1, stages):
         return evaluate_region(plan, plan.result_region)
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._base.cached import cached_property
-from .._base.checks import format_shape
+from .._base.checks import format_shape, warn
 from .._base.regions import Region, expanded, full_slices, intersection, region_shape
 from .._base.sources import Source
 from .._base.types import Array, DType, Shape
@@ -31,6 +31,10 @@ _MOST_HALO_BYTES = 500 * 10**6
 
 def halo_of(window: Shape) -> Halo:
     return tuple((n // 2, n // 2) for n in window)
+
+
+def no_warnings(**statistics: Any) -> Sequence[str]:
+    return ()
 
 
 class Block(NamedTuple):
@@ -78,6 +82,8 @@ class Plan:
     outputs: tuple[Output, ...]
     # None for a filter that looks at one pixel at a time.
     halo: Halo | None = None
+    # The part of the halo that `func` cannot do without, if it is not all of it.
+    needed_halo: Halo | None = None
     # The sides of cells that are fixed to the image, if a block is to hold every cell
     # that the tile and its halo touch. Only the last cells reach beyond the image.
     grid: Shape = ()
@@ -90,6 +96,10 @@ class Plan:
     uses_blas: bool = False
     # Keyed by the filter's option that can stand in for the statistic.
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
+    # They read a bounded sample, and a smaller one chosen for them would be too poor.
+    samples_itself: bool = False
+    # From each statistic by keyword, to what the user must be told of the result.
+    warnings: Callable[..., Sequence[str]] = no_warnings
     # The image that the first stage reads. `on` sets it.
     source: Source = None
     # Equal for plans that give equal results, so that dask can share their work.
@@ -162,7 +172,7 @@ class Plan:
     @cached_property
     def border(self) -> Halo:
         """The pixels at each edge that keep, fill and crop leave uncomputed."""
-        halo = self.halo or ((0, 0),) * self.input.ndim
+        halo = self.needed_halo or self.halo or ((0, 0),) * self.input.ndim
         own = tuple(map(_greatest, halo, *(each.border for each in self.operands)))
         if self.previous and self.input.mode == "crop":
             return tuple(map(_sum, own, self.previous.border))
@@ -202,7 +212,15 @@ class Plan:
             return self
         func = partial(self.func, **values)
         identity = self.identity and (self.identity, values)
-        return replace(self, func=func, statistics={}, identity=identity)
+        warnings = partial(self.warnings, **values)
+        return replace(
+            self, func=func, statistics={}, warnings=warnings, identity=identity
+        )
+
+    def warn(self) -> None:
+        """The statistics must be known."""
+        for text in self.warnings():
+            warn(text)
 
     def check_memory(self) -> None:
         """Refuse a window so much larger than the image that its halo fills memory."""
@@ -233,6 +251,8 @@ class Reduction:
     finish: Callable[..., Any]
     # A pass that comes first. `summarize` and `finish` take its value first.
     earlier: "Reduction | None" = None
+    # From that value to the only parts of `regions` that `summarize` will look at.
+    narrowed: Callable[[Any], Sequence[Region]] | None = None
     # Unfiltered axes along which each place, such as a channel or a plane, has a value
     # of its own, and what makes the statistic from the values by their place.
     apart: Shape = ()

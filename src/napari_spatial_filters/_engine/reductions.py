@@ -3,6 +3,7 @@
 import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -42,7 +43,10 @@ def reduce(reduction: Reduction, source: Source) -> Any:
     first = 4 * _passes(reduction.earlier)  # In quarters of a pass.
     if reduction.earlier:
         with subtask(0, first + 4, first):
-            reduction = reduction.after(reduce(reduction.earlier, source))
+            known = reduce(reduction.earlier, source)
+        reduction = reduction.after(known)
+        if reduction.narrowed and is_lazy(source):
+            reduction = replace(reduction, regions=reduction.narrowed(known))
     with subtask(first, first + 4, 3):
         totals = summarize(reduction, counted_regions(reduction), source)
     with subtask(first + 3, first + 4):

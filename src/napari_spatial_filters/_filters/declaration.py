@@ -64,6 +64,8 @@ class Filter:
     # The results that another filter turns into labels for a layer or a file.
     as_labels: Mapping[str, Companion] = field(default_factory=dict)
     companions: Mapping[str, Companion] = field(default_factory=dict)
+    # A `Hint.suggest` for any of the common options, by its name.
+    suggests: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     # Turns the list of results into what the public function returns.
     pack: Callable[[Sequence[Any]], Any] = operator.itemgetter(0)
 
@@ -76,7 +78,7 @@ class Filter:
         """The arguments after the image that can change the result."""
         entries = entries_of(self.doc)
         return {
-            name: option_of(parameter, entries[name])
+            name: option_of(parameter, entries[name], self.suggests.get(name))
             for name, parameter in list(self.signature.parameters.items())[1:]
             if self.has_window or name not in WINDOW_OPTIONS
         }

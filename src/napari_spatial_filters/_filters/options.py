@@ -5,7 +5,7 @@ import re
 import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 from .._base.types import Array
@@ -156,9 +156,11 @@ def without_annotations(signature: inspect.Signature) -> inspect.Signature:
     return inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
 
 
-def option_of(parameter: inspect.Parameter, entry: str) -> Option:
+def option_of(
+    parameter: inspect.Parameter, entry: str, suggest: Callable[..., Any] | None = None
+) -> Option:
     name, annotation = parameter.name, parameter.annotation
-    hint = _COMMON_HINTS.get(name, Hint())
+    hint = replace(_COMMON_HINTS.get(name, Hint()), suggest=suggest)
     if typing.get_origin(annotation) is Annotated:
         annotation, *_, hint = typing.get_args(annotation)
     is_union = typing.get_origin(annotation) in (types.UnionType, typing.Union)

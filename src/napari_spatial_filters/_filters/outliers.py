@@ -11,10 +11,10 @@ from .._base import checks
 from .._base.checks import MOST_SAMPLES
 from .._base.types import Array
 from .._core.differences import distance
-from .._core.outliers import beyond, beyond_noise
+from .._core.outliers import beyond, beyond_noise, surroundings
 from .._core.window import Window, trailing
 from .._engine.filter_input import CommonOptions, FilterInput
-from .._engine.plan import MASK, Block, Output, Plan
+from .._engine.plan import MASK, Block, Output, Plan, halo_of
 from .compose import combine, subplan
 from .declaration import Companion, declare
 from .noise.curves import NoiseCurves, measure_noise_curves
@@ -63,6 +63,8 @@ def _plan(
         threshold = checks.number("threshold", threshold, 0)
         label += f" >{threshold:g}"
 
+    wide = surroundings(window)
+
     def decide(pixels: Array, medians: Array, changes: Array) -> Array:
         if which != "both":
             changes &= pixels > medians if which == "bright" else pixels < medians
@@ -78,11 +80,11 @@ def _plan(
 
     def by_noise(block: Block, medians: Array, threshold: Any = threshold) -> Array:
         curves = threshold.of_planes(inp, block.region)
-        valid = _valid_inside(inp, block, window)
+        valid = _valid_inside(inp, block, wide)
         changes = beyond_noise(block.data, valid, window, medians, curves)
-        pixels = window.centres(block.data)
+        pixels = wide.centres(block.data)
         if block.valid is not None and pixels.dtype.kind == "f":
-            pixels = np.where(window.centres(block.valid), pixels, np.nan)
+            pixels = np.where(wide.centres(block.valid), pixels, np.nan)
         return decide(pixels, medians, changes)
 
     sizes = [window.shape] * isinstance(footprint, str)
@@ -97,7 +99,8 @@ def _plan(
         label=label,
         func=by_noise,
         outputs=outputs,
-        halo=halo,
+        halo=halo_of(wide.shape),
+        needed_halo=halo,
         tile_samples=1 << 19,
         statistics={"threshold": measure} if threshold is None else {},
         operands=(medians,),

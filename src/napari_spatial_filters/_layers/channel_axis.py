@@ -117,6 +117,7 @@ class Channels:
             kind="image" if images else result.kind,
             keeps_units=bool(images) and not limits,
             statistics=[each for part in parts for each in part.statistics],
+            warnings=[*dict.fromkeys(text for p in parts for text in p.warnings)],
             is_estimate=any(part.is_estimate for part in parts),
         )
 

@@ -96,6 +96,8 @@ def apply(
     ]
     results = map_with_progress(Job.run, jobs)
     for first, *_ in results:
+        for text in first.warnings:
+            checks.warn(text)
         if text := first.notice():
             logging.getLogger("napari_spatial_filters").warning(text)
     targets = [Target(each, each) for each in layers]

@@ -230,7 +230,8 @@ class Job:
 
         def measure(index: int, plan: Plan) -> Mapping[str, Any]:
             if lazy and plan.statistics and (sample := sample_regions(plan)):
-                return estimates.setdefault(index, reductions.measure(plan, sample))
+                regions = None if plan.samples_itself else sample
+                return estimates.setdefault(index, reductions.measure(plan, regions))
             return reductions.measure(plan)
 
         done, finest = self._level(0, lazy, measure)

@@ -20,6 +20,7 @@ class LayerData:
     keeps_units: bool = False
     # The steps' statistics of the image, each with the option that it stands in for.
     statistics: Sequence[tuple[Option, Any]] = ()
+    warnings: Sequence[str] = ()
     is_estimate: bool = False
     # Made lazy only because it would not fit in memory.
     is_too_large: bool = False

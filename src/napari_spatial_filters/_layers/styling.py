@@ -60,6 +60,7 @@ def styled(
         kind,
         keeps_units,
         statistics,
+        pipeline.warnings,
         corner=corner,
         source_name=source.name,
     )

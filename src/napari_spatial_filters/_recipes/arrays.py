@@ -54,6 +54,8 @@ def _run(steps: Sequence[Step], image: Source) -> list[Any]:
     parts = 2 if is_put_off(image) else 2 * len(steps)
     with subtask(0, parts, parts - 1):
         pipeline = run_steps(fit_to_array(steps), image, measure=measure)
+    for text in pipeline.warnings:
+        checks.warn(text)
     with subtask(parts - 1, parts):
         return evaluate(pipeline.plan)
 

@@ -9,7 +9,7 @@ from .._base.progress import subtask
 from .._base.sources import Source, is_dask, is_lazy
 from .._engine import reductions
 from .._engine.evaluate import evaluate, on_demand
-from .._engine.plan import Plan
+from .._engine.plan import Plan, no_warnings
 from .layout import Layout
 from .step import Step
 
@@ -36,6 +36,8 @@ class Pipeline:
     steps: list[Step] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
     statistics: list[Mapping[str, Any]] = field(default_factory=list)
+    # For the caller to pass on. A plan whose statistics are left open warns by itself.
+    warnings: list[str] = field(default_factory=list)
     # Whether the steps before the last kept the image's units.
     keeps_units: bool = True
     # Where the result starts in the image.
@@ -72,6 +74,9 @@ def run_steps(
             statistics = measure(index, plan)
         if statistics is not None:
             plan = plan.with_statistics(statistics)
+            if None not in statistics.values():  # None if only the plan is wanted.
+                done.warnings += plan.warnings()
+            plan = replace(plan, warnings=no_warnings)
         if (selected := mask(step, plan, done.start)) is not None:
             plan = replace(plan, mask=selected)
         colour = step.options.get("channel_axis")

@@ -21,6 +21,7 @@ from napari_spatial_filters._engine.reductions import measure
 from napari_spatial_filters._filters.declaration import find
 
 PHOTO = data.camera()[60:252, 160:352] / 255
+finds_none = pytest.mark.filterwarnings("ignore:Denoise found no noise")
 
 
 def learn(image, regions=None, **options):
@@ -123,6 +124,7 @@ def test_a_smooth_texture_is_not_correlated_noise(rng):
     assert rms(sf.denoise(image), clean) < 1.05 * best_gaussian(image, clean)
 
 
+@finds_none
 @pytest.mark.parametrize("name", ["camera", "coins", "text", "gravel", "horse"])
 def test_clean_images_stay(name):
     image = getattr(data, name)()[:256, :256].astype("u1")
@@ -130,13 +132,15 @@ def test_clean_images_stay(name):
     assert rms(sf.denoise(image), image) < 2.55  # 40 dB
 
 
+@finds_none
 @pytest.mark.parametrize("height", [8, 11, 20])
 def test_a_page_of_print_stays(rng, height):
     page = Image.new("L", (300, 200), 255)
     for top in range(0, 200, height + 1):
         line = "".join(rng.choice(list("abcdefghiklmnoprstuw  "), 90))
         ImageDraw.Draw(page).text((2, top), line, 0, ImageFont.load_default(height))
-    assert_array_equal(sf.denoise(np.array(page)), page)
+    with pytest.warns(UserWarning, match="found no noise"):
+        assert_array_equal(sf.denoise(np.array(page)), page)
     soft = ndimage.gaussian_filter(np.array(page) * 1.0, 0.7)
     assert rms(sf.denoise(soft), soft) < 2.55
 
@@ -212,6 +216,7 @@ def test_omitted_nans_are_filled(rng, share):
     assert rms(sf.denoise(image, nan_policy="omit"), PHOTO) < 1.2 * whole
 
 
+@finds_none
 def test_gaps_are_filled_where_there_is_no_noise():
     image = np.repeat([[10.0] * 20 + [500.0] * 20], 40, axis=0)
     holed = np.where(np.arange(1600).reshape(40, 40) == 410, np.nan, image)
@@ -273,7 +278,18 @@ def test_a_large_image_is_sampled_whatever_its_chunks(rng):
     model = learn(as_view(counting))
     assert model.to_json() == learn(image).to_json()
     assert np.median(model.channels[0].std) == pytest.approx(3, rel=0.04)
-    assert sum(image[index].size for index, _ in counting.reads) <= 2**20
+    # Once to see where there is anything, and then only the sample.
+    read = sum(image[index].size for index, _ in counting.reads)
+    assert read <= 1.01 * image.size + 2**20
+
+
+def test_a_huge_image_is_read_only_in_part(rng):
+    image = np.lib.stride_tricks.sliding_window_view(
+        rng.normal(0, 3, 10**7).astype("f4"), 40_000
+    )[::241][:40_000]
+    counting = Counting(image, chunks=(512, 512))
+    assert np.median(learn(as_view(counting)).channels[0].std) == pytest.approx(3, 0.04)
+    assert sum(image[index].size for index, _ in counting.reads) < 1.2 * 2**24
 
 
 def test_regions_are_measured_alone(rng):
@@ -299,6 +315,7 @@ def test_estimate_and_denoise_on_photos(rng, name, sigma):
     assert psnr(clean, sf.denoise(image)) > best
 
 
+@finds_none
 def test_edges_are_not_noise():
     y, x = np.ogrid[-50:50, -50:50]
     drawing = (np.hypot(y, x) < 30).astype(np.uint8) * 200

@@ -100,6 +100,18 @@ def test_denoise_shows_its_estimate(user, viewer, rng):
     assert widget.status.value == f"Estimated noise σ: {sf.estimate_noise(image):.5g}"
 
 
+def test_denoise_starts_at_float32_for_a_few_counts_and_warns(user, viewer, rng):
+    viewer.add_image(rng.poisson(0.3, (128, 128)).astype("u2"))
+    widget = user.open("Denoise")
+    (result,) = user.press(widget)
+    assert result.data.dtype == np.float32
+    assert "Rounding" not in widget.status.value
+    viewer.layers.selection.active = viewer.add_image(np.zeros((64, 64), "u2"))
+    (result,) = user.press(widget)
+    assert result.data.dtype == np.uint16
+    assert "found no noise" in widget.status.value
+
+
 def test_a_result_has_its_sources_slider_range(user, viewer, stack):
     source = viewer.add_image(stack)
     source.contrast_limits_range, source.contrast_limits = (0, 4095), (100, 600)

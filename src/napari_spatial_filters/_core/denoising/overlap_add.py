@@ -5,7 +5,8 @@ Windows lie on a grid that is fixed to the image, so tiles agree with the whole.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -26,12 +27,20 @@ from ..flatness import keep_flat
 from ..noise.model import ChannelNoise
 from ..reduce import window_any
 from ..window import Window
-from .wiener import NARROW_SIDE, WindowFilter
+from .wiener import WindowFilter, window_shapes
 
 # Samples in the windows that are transformed at once.
 _BATCH = 1 << 18
 # Batches are padded to whole vectors: BLAS rounds a ragged end differently.
 _LANES = 16
+
+# Overlap-adds the windows that fill a block, a hop apart. From the block and its valid
+# samples, to the weighted noise at each pixel and the weight of each window.
+Adder = Callable[[Array, Array | None, WindowFilter], tuple[Array, Array]]
+
+
+def work_type(result: DType) -> DType:
+    return FLOAT32 if exact_float(result) == FLOAT32 else FLOAT64
 
 
 def denoise_channel(
@@ -42,6 +51,7 @@ def denoise_channel(
     noise: ChannelNoise,
     strength: float,
     dtype: DType,
+    add: Adder,
 ) -> Array:
     """Denoise planes of one channel, whose halo is one pixel less than the window.
 
@@ -49,14 +59,15 @@ def denoise_channel(
     """
     support = Window(tuple(2 * side - 1 for side in window.shape))
     if noise.unit and strength and window.count > 1:
-        work = FLOAT32 if exact_float(dtype) == FLOAT32 else FLOAT64
-        smooth = _smooth(block, valid, start, window, noise, strength, work)
+        smooth = _smooth(
+            block, valid, start, window, noise, strength, work_type(dtype), add
+        )
         result = cast(keep_flat(smooth, block, valid, support, dtype), dtype)
     else:
         result = cast(support.centres(block), dtype).copy()
         if valid is not None:  # No noise to remove, but gaps must be filled.
             unit = ChannelNoise(brightness=(0.0,), std=(1.0,))
-            smooth = _smooth(block, valid, start, window, unit, 0, FLOAT64)
+            smooth = _smooth(block, valid, start, window, unit, 0, FLOAT64, add_windows)
             filled = cast(keep_flat(smooth, block, valid, support, dtype), dtype)
             np.copyto(result, filled, where=~support.centres(valid))
     if not (is_finite := np.isfinite(block)).all():
@@ -72,6 +83,7 @@ def _smooth(
     noise: ChannelNoise,
     strength: float,
     work: DType,
+    add: Adder,
 ) -> Array:
     """Only the noise is computed in `work`, so an offset costs no precision."""
     wide = block.astype(wide_float(block.dtype))
@@ -82,13 +94,9 @@ def _smooth(
     values = ((wide - noise.origin) / noise.unit).clip(-top, top).astype(work)
     values[~np.isfinite(wide)] = 0
 
-    narrow = tuple(min(side, NARROW_SIDE) for side in window.shape)
-    filters = (
-        WindowFilter(shape, work, noise, strength)
-        for shape in dict.fromkeys([window.shape, narrow])
-    )
-    sums = [_weighted_sums(values, valid, start, window, each) for each in filters]
-    removed, weights = np.sum(sums, axis=0)
+    filters = (WindowFilter(n, work, noise, strength) for n in window_shapes(window))
+    sums = (_weighted_sums(values, valid, start, window, f, add) for f in filters)
+    removed, weights = (reduce(np.add, each) for each in zip(*sums, strict=True))
     centres = window.centres(window.centres(wide))
     return np.asarray(centres - (removed / weights).astype(wide.dtype) * noise.unit)
 
@@ -116,22 +124,33 @@ def _weighted_sums(
     start: Shape,
     window: Window,
     wiener: WindowFilter,
-) -> Array:
-    """Overlap-add the noise that each window finds, and the windows' weights."""
-    shape, hops, ndim = wiener.shape, wiener.hops, len(wiener.shape)
-    halo = [side - 1 for side in window.shape]
-    corners, inside = [slice(None)], [slice(None)]
-    for side, hop, at, depth, length in zip(
-        shape, hops, start, halo, block.shape[1:], strict=True
+    add: Adder,
+) -> tuple[Array, Array]:
+    """The sums of the noise that the windows find, and of their weights."""
+    covered, inside = [slice(None)], [slice(None)]
+    for side, hop, at, widest, length in zip(
+        wiener.shape, wiener.hops, start, window.shape, block.shape[1:], strict=True
     ):
         # Windows are centred on multiples of the hop. The first just reaches the tile.
-        lead = side - 1 - (side // 2 - at) % hop
-        corners.append(slice(depth - lead, length - depth, hop))
+        depth, lead = widest - 1, side - 1 - (side // 2 - at) % hop
+        last = range(depth - lead, length - depth, hop)[-1]
+        covered.append(slice(depth - lead, last + side))
         inside.append(slice(lead, lead + length - 2 * depth))
+    present = None if valid is None else valid[*covered]
+    noise, weights = add(block[*covered], present, wiener)
+    return noise[*inside], wiener.total_weights(weights)[*inside]
+
+
+def add_windows(
+    block: Array, valid: Array | None, wiener: WindowFilter
+) -> tuple[Array, Array]:
+    """The `Adder` in NumPy."""
+    shape, hops, ndim = wiener.shape, wiener.hops, len(wiener.shape)
+    corners = [slice(None, None, hop) for hop in hops]
 
     def on_grid(array: Array) -> Array:
         views = sliding_window_view(array, shape, tuple(range(1, ndim + 1)))
-        return np.moveaxis(views[tuple(corners)], range(-ndim, 0), range(ndim))
+        return np.moveaxis(views[:, *corners], range(-ndim, 0), range(ndim))
 
     windows: Any = on_grid(block)
     present: Any = None if valid is None else on_grid(valid)
@@ -168,4 +187,4 @@ def _weighted_sums(
 
     order = [axis for at in range(ndim) for axis in (ndim + 1 + at, at)]
     pixels = sums.transpose(ndim, *order).reshape(planes, *np.multiply(cells, hops))
-    return np.stack([pixels[*inside], wiener.total_weights(weights)[*inside]])
+    return pixels, weights

@@ -14,9 +14,10 @@ import numpy as np
 from ..._base.cached import cached_property
 from ..._base.types import Array, DType, Shape
 from ..noise.model import ChannelNoise, transform
+from ..window import Window
 
 
-class _Tuning(NamedTuple):
+class Tuning(NamedTuple):
     """Constants that were fitted to micrographs, photos and simulated cameras."""
 
     # A gain of ½ takes this many noise variances, times frequency^a / activity^b.
@@ -28,12 +29,27 @@ class _Tuning(NamedTuple):
     c: float
 
 
-_WIDE, _NARROW = _Tuning(12.5, 0.7, 0.55, 12, 0.85), _Tuning(6, 0.5, 0.3, 1, 0.35)
-NARROW_SIDE = 9
+_WIDE, _NARROW = Tuning(12.5, 0.7, 0.55, 12, 0.85), Tuning(6, 0.5, 0.3, 1, 0.35)
+_NARROW_SIDE = 9
 # Activity is capped, or a strong edge would keep the noise around it.
-_MOST_ACTIVITY = 10
+MOST_ACTIVITY = 10
+# The noise's variance is kept between these, so that no quotient overflows.
+VARIANCES = 1e-12, 1e12
 # The σ, in frequency bins, over which power is averaged: for 1, 2 and more axes.
 _SMOOTHING = 1.8, 0.68, 0.55
+
+
+def window_shapes(widest: Window) -> list[Shape]:
+    narrow = tuple(min(side, _NARROW_SIDE) for side in widest.shape)
+    return list(dict.fromkeys([widest.shape, narrow]))
+
+
+def hops_of(shape: Shape) -> Shape:
+    """A quarter of the window; half of it along axes before the last two."""
+    last_two = range(len(shape))[-2:]
+    return tuple(
+        -(-n // (4 if axis in last_two else 2)) for axis, n in enumerate(shape)
+    )
 
 
 @dataclass(frozen=True)
@@ -47,15 +63,10 @@ class WindowFilter:
 
     @cached_property
     def hops(self) -> Shape:
-        """A quarter of the window; half of it along axes before the last two."""
-        last_two = range(len(self.shape))[-2:]
-        return tuple(
-            -(-side // (4 if axis in last_two else 2))
-            for axis, side in enumerate(self.shape)
-        )
+        return hops_of(self.shape)
 
     @cached_property
-    def _tapers(self) -> list[Array]:
+    def tapers(self) -> list[Array]:
         """Sine windows of unit length."""
         sines = (np.sin(np.pi * np.arange(1, n + 1) / (n + 1)) for n in self.shape)
         return [sine / np.linalg.norm(sine) for sine in sines]
@@ -63,7 +74,7 @@ class WindowFilter:
     @cached_property
     def taper(self) -> Array:
         """Of analysis and synthesis together, as (*window, 1). It sums to 1."""
-        return (_outer(self._tapers) ** 2)[..., None].astype(self.dtype)
+        return (_outer(self.tapers) ** 2)[..., None].astype(self.dtype)
 
     @cached_property
     def _bins(self) -> list[Array]:
@@ -75,7 +86,7 @@ class WindowFilter:
     def _bases(self) -> list[Array]:
         return [
             taper * np.exp(-2j * np.pi * np.outer(bins, np.arange(n)) / n)
-            for taper, bins, n in zip(self._tapers, self._bins, self.shape, strict=True)
+            for taper, bins, n in zip(self.tapers, self._bins, self.shape, strict=True)
         ]
 
     @cached_property
@@ -87,19 +98,24 @@ class WindowFilter:
         return [m.reshape(2 * len(m), -1).astype(self.dtype) for m in parts]
 
     @cached_property
-    def _shares(self) -> Array:
+    def shares(self) -> Array:
         """Each stored frequency's share of the whole spectrum."""
         counts = [1 + (self._bins[0] > 0), *map(np.ones, self.shape[1:])]
         return (_outer(counts) / math.prod(self.shape)).astype(self.dtype)
 
     @cached_property
-    def _whitening(self) -> Array:
+    def noise_power(self) -> Array:
         # Rounding and leakage leave some noise at every frequency.
         power = np.maximum(self.noise.power(self._bases), 0.003)
-        return (1 / power[..., None]).astype(self.dtype)
+        return power[..., None].astype(self.dtype)
 
     @cached_property
-    def _smoothing(self) -> list[Array]:
+    def stripe_power(self) -> Array:
+        power = self.noise.stripe_power(self._bases) * self.strength * self.strength
+        return power.clip(0, VARIANCES[1])[..., None].astype(self.dtype)
+
+    @cached_property
+    def smoothing(self) -> list[Array]:
         spread = _SMOOTHING[min(self._axis_count, 3) - 1]
         matrices = []
         for bins, n in zip(self._bins, self.shape, strict=True):
@@ -111,7 +127,7 @@ class WindowFilter:
         return matrices
 
     @cached_property
-    def _prior(self) -> Array:
+    def prior(self) -> Array:
         """1 / threshold. Images have more power at low frequencies."""
         squares = [
             (2 * k / n) ** 2 for k, n in zip(self._bins, self.shape, strict=True)
@@ -119,7 +135,7 @@ class WindowFilter:
         # Planes of a stack resemble each other more than neighbouring rows do.
         squares[:-2] = (9 * each for each in squares[:-2])
         radius = np.sqrt(reduce(np.add.outer, squares)).clip(2 / max(self.shape), None)
-        threshold = self._tuning.threshold * radius**self._tuning.a
+        threshold = self.tuning.threshold * radius**self.tuning.a
         threshold *= 1.12 if self._axis_count > 2 else 1
         return np.asarray(1 / threshold[..., None], self.dtype)
 
@@ -128,8 +144,13 @@ class WindowFilter:
         return sum(side > 1 for side in self.shape)
 
     @property
-    def _tuning(self) -> _Tuning:
-        return _NARROW if max(self.shape) <= NARROW_SIDE else _WIDE
+    def tuning(self) -> Tuning:
+        return _NARROW if max(self.shape) <= _NARROW_SIDE else _WIDE
+
+    @property
+    def full_weight(self) -> float:
+        """`taper` sums to 1, so the area is a factor, to weigh all sizes alike."""
+        return self.tuning.weight * math.prod(side + 1 for side in self.shape)
 
     def _fill_gaps(self, windows: Array, present: Array, mean: Array) -> Array:
         """Missing samples from their neighbours, or from the mean if there are none."""
@@ -142,7 +163,7 @@ class WindowFilter:
 
     def _fourier(self, windows: Array) -> Array:
         """From (*window, windows) to (*frequencies, real and imaginary, windows)."""
-        bins, count = self._shares.shape, windows.shape[-1]
+        bins, count = self.shares.shape, windows.shape[-1]
         for axis, matrix in enumerate(self._forward):
             lines = windows.reshape(math.prod(bins[:axis]), matrix.shape[1], -1)
             windows = matrix @ lines
@@ -150,9 +171,9 @@ class WindowFilter:
 
     def _inverse(self, spectra: Array) -> Array:
         """The windows again, times `taper`."""
-        bins, count = self._shares.shape, spectra.shape[-1]
+        bins, count = self.shares.shape, spectra.shape[-1]
         first, *others = self._forward
-        shares = self._shares.reshape(len(self._shares), -1)[:, :1].repeat(2, axis=0)
+        shares = self.shares.reshape(len(self.shares), -1)[:, :1].repeat(2, axis=0)
         for axis, matrix in reversed(list(enumerate([first * shares, *others]))):
             spectra = matrix.T @ spectra.reshape(
                 math.prod(bins[:axis]), len(matrix), -1
@@ -162,14 +183,17 @@ class WindowFilter:
     def _noise_shares(self, spectra: Array, variance: Array) -> Array:
         """1 minus the gain of each frequency."""
         power = np.einsum("...pw,...pw->...w", spectra, spectra)
-        power *= self._whitening
+        if any(self.noise.stripes):
+            power /= self.noise_power + self.stripe_power / variance
+        else:
+            power *= 1 / self.noise_power
         # Where a window has detail at some frequencies, it has more at the others too.
-        activity = _window_sums(self._shares, power) / variance
-        power = transform(power, self._smoothing[1:], 1)
+        activity = _window_sums(self.shares, power) / variance
+        power = transform(power, self.smoothing[1:], 1)
         mirrored = np.flip(power[1:], (*range(len(self.shape)),))
-        ratio = transform(np.concatenate([mirrored, power]), self._smoothing[:1])
-        ratio *= self._prior
-        ratio *= np.minimum(activity, _MOST_ACTIVITY) ** self._tuning.b / variance
+        ratio = transform(np.concatenate([mirrored, power]), self.smoothing[:1])
+        ratio *= self.prior
+        ratio *= np.minimum(activity, MOST_ACTIVITY) ** self.tuning.b / variance
         shares = np.sqrt(ratio)  # 1 / (1 + ratio^2.5), without the slow `power`.
         shares *= np.square(ratio, out=ratio)
         shares += 1
@@ -186,15 +210,13 @@ class WindowFilter:
         variance = self.noise.variance(mean) * coverage * self.strength * self.strength
         spectra = self._fourier(filled - mean)
         shares = self._noise_shares(
-            spectra, variance.clip(1e-12, 1e12).astype(self.dtype)
+            spectra, variance.clip(*VARIANCES).astype(self.dtype)
         )
 
         # Windows that keep few frequencies keep little noise, and count most.
         area, gains = math.prod(self.shape), 1 - shares
-        kept = area * _window_sums(self._shares, np.square(gains, out=gains))
-        # `taper` sums to 1, so multiply by the area to weigh all window sizes alike.
-        area = math.prod(side + 1 for side in self.shape)
-        weight = self._tuning.weight * area * coverage * (1 + kept) ** -self._tuning.c
+        kept = area * _window_sums(self.shares, np.square(gains, out=gains))
+        weight = self.full_weight * coverage * (1 + kept) ** -self.tuning.c
         shares *= weight
         spectra *= shares[..., None, :]
         noise = self._inverse(spectra)
@@ -204,10 +226,10 @@ class WindowFilter:
 
     def total_weights(self, weights: Array) -> Array:
         """From (planes, *grid) to the sum of the tapered weights at each pixel."""
-        for axis, (taper, hop) in enumerate(
-            zip(self._tapers, self.hops, strict=True), 1
-        ):
-            weights = np.moveaxis(weights, axis, 0)
+        # The last axis first, so that the longest pass adds whole rows.
+        for axis in range(len(self.shape), 0, -1):
+            taper, hop = self.tapers[axis - 1], self.hops[axis - 1]
+            weights = np.ascontiguousarray(np.moveaxis(weights, axis, 0))
             count = len(weights)
             total = np.zeros((count * hop + len(taper), *weights.shape[1:]), self.dtype)
             for at, factor in enumerate((taper**2).tolist()):

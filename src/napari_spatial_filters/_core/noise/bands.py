@@ -8,8 +8,6 @@ import numpy as np
 from ..._base.cached import cached_property
 from ..._base.types import Array, Shape
 from ..denoising.shrinkage import dct_basis
-from ..flatness import flat_windows
-from ..window import Window
 
 _BANDS, _FEWEST_PATCHES = 20, 60
 # The ranks within a band, from the flattest patch to the busiest.
@@ -87,37 +85,19 @@ class Bands(NamedTuple):
     # Of their steps between pixels: mean square / squared mean size. π/2 if normal.
     spikiness: Array
 
+    @property
+    def is_clipped(self) -> Array:
+        return self.clipped > 0.3
+
     def unevenness(self, at: Array | slice = slice(None)) -> Array:
         """The power of busy patches over that of flat ones: 1 for pure noise."""
         return np.asarray(np.exp(np.log(self.busy / self.flat)[:, at].mean(axis=1)))
 
 
-def find_outlines(patches: Array, power: Array, frequencies: Frequencies) -> Array:
-    """The patches that show the edge of a flat area, as of a mask. In a drawing, all.
-
-    Sparse photon counts have flat areas too, but their spectrum is white.
-    """
-
-    def tilt(marks: Array) -> float:
-        spectra = power[marks][:, frequencies.measured] + 1
-        low, high = spectra[:, frequencies.low], spectra[:, frequencies.high]
-        return float(np.median(low.mean(axis=1) / high.mean(axis=1)))
-
-    is_outline = np.zeros(len(patches), bool)
-    window = Window(tuple(3 if side >= 3 else 1 for side in frequencies.shape))
-    if (flat := flat_windows(patches, window)) is not None:
-        touching = np.asarray(flat.reshape(len(flat), -1).any(axis=1))
-        if touching.any() and tilt(touching) > 2:
-            is_outline = touching
-
-    # Detect drawings and text, where neighbours are either equal or far apart.
-    pixels = patches.reshape(len(patches), -1)
-    has_ties = (pixels[:, 1:] == pixels[:, :-1]).mean(axis=1) > 0.15
-    is_inked = has_ties & (np.ptp(pixels, axis=1) > 0.4 * np.ptp(pixels))
-    rest = np.count_nonzero(~is_outline)
-    # If few patches remain, keep them only if their spectrum is nearly white.
-    is_doubtful = is_inked.mean() > 0.5 or rest < min(0.1 * len(patches), 500)
-    return is_outline | (is_doubtful and (not rest or tilt(~is_outline) > 1.5))
+def least(values: Array, counts: Array, share: float) -> Array:
+    """The bands with the least values that hold this share of all patches."""
+    ranked = np.argsort(values, kind="stable")
+    return ranked[: np.searchsorted(counts[ranked].cumsum(), share * counts.sum()) + 1]
 
 
 def measure_bands(pixels: Array, power: Array, frequencies: Frequencies) -> Bands:

@@ -5,16 +5,24 @@ patches show what the detail's spectrum looks like, so a fit can tell the two ap
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._base.types import Array
-from .bands import Bands, Frequencies, find_outlines, measure_bands
+from ..._base.types import Array, Shape
+from ..window import trailing
+from .bands import Bands, Frequencies, least, measure_bands
+from .enlarging import enlarged, repeat_strides, smooth_strides
+from .flat_areas import are_grainy, are_speckled, find_outlines, touch_flat_areas
 from .least_squares import nnls
 from .model import ChannelNoise, spectrum_weights, transform
+from .stripes import without_stripes
 
+# The most samples in all patches of one model.
+SAMPLES = 1 << 20
 # Steps per typical range of a patch. Whole steps make the fit's many rankings and
 # choices come out the same under any offset and scale.
 _STEPS = 4096
@@ -26,8 +34,44 @@ _FEWEST_FREQUENCIES = 12
 _LINE_ERROR = 0.15
 
 
-def estimate_channel(patches: Array) -> ChannelNoise:
-    """The noise in (patches, *filtered axes), which are floats and may hold NaNs."""
+def estimate_channel(boxes: Sequence[Array], patch: Shape) -> ChannelNoise:
+    """The noise in boxes of (planes, *filtered axes): floats, which may be NaN."""
+
+    def at(strides: Shape) -> tuple[ChannelNoise, float]:
+        return _estimate(_patches(boxes, patch, strides), max(strides) > 1)
+
+    if max(strides := repeat_strides(boxes, patch)) > 1:
+        return enlarged(at(strides)[0], strides)
+    noise, purity = at(strides)
+    if max(strides := smooth_strides(boxes, patch)) == 1:
+        return noise
+    coarse, coarse_purity = at(strides)
+    if not coarse.unit:  # A soft drawing.
+        return coarse
+    # Detail can fill the coarse patches as evenly as noise, but is more correlated.
+    most = 0.62 if math.prod(strides) <= 16 else 0.3
+    is_noise = coarse_purity > 0.4 and coarse.correlation < most
+    # Blurred noise that the first fit has found is measured again only if it is wide.
+    if purity > 0.4 and noise.correlation > 0.5:
+        is_noise &= noise.correlation > 0.8 and coarse_purity > 0.8
+        is_noise &= coarse.unit < 2 * noise.unit
+    return enlarged(coarse, strides) if is_noise else noise
+
+
+def _patches(boxes: Sequence[Array], patch: Shape, strides: Shape) -> Array:
+    # Patches overlap by half along as many axes as the budget allows.
+    hops, spare = list(patch), SAMPLES // sum(box.size for box in boxes)
+    for at in range(len(patch))[::-1][: max(spare, 1).bit_length() - 1]:
+        hops[at] = -(-patch[at] // 2)
+    spans = [(side - 1) * n + 1 for side, n in zip(patch, strides, strict=True)]
+    grid = [slice(None, None, step) for step in (*hops, *strides)]
+    axes = tuple(range(-len(patch), 0))
+    views = (trailing(sliding_window_view(box, spans, axes), grid) for box in boxes)
+    return np.concatenate([view.reshape(-1, *patch) for view in views])
+
+
+def _estimate(patches: Array, is_coarse: bool) -> tuple[ChannelNoise, float]:
+    """Also returns the share of noise in the flat patches' low frequencies."""
     frequencies = Frequencies(patches.shape[1:])
     pixels = patches.reshape(len(patches), math.prod(frequencies.shape))
     with np.errstate(all="ignore"):
@@ -35,33 +79,51 @@ def estimate_channel(patches: Array) -> ChannelNoise:
         ranges = np.ptp(pixels, axis=1)
         is_usable = np.isfinite(ranges) & (ranges > 0)
         if not is_usable.any():
-            return ChannelNoise()
+            return ChannelNoise(), 0
         origin = np.median(pixels[is_usable, 0] / 2) * 2
         step = np.median(ranges[is_usable]) / _STEPS
         pixels = np.rint((pixels[is_usable] - origin) / step).astype(float, copy=False)
         # A no-data value such as -1e30 is no part of the image.
         pixels = pixels[np.abs(pixels).max(axis=1) < 1e15]
     if not len(pixels):
-        return ChannelNoise()
+        return ChannelNoise(), 0
     if (pixels[:, 0] ** 3).sum() < 0:  # So that an inverted image gives the same fit.
         pixels, step = -pixels, -step
 
     shaped = pixels.reshape(-1, *frequencies.shape)
     power = transform(shaped, frequencies.bases, 1).reshape(pixels.shape) ** 2
-    is_kept = ~find_outlines(shaped, power, frequencies)
-    if not is_kept.any():
-        return ChannelNoise()
-    bands = measure_bands(pixels[is_kept], power[is_kept], frequencies)
-    noise, texture = _fit_spectrum(bands, frequencies)
+    touching, is_clipped = touch_flat_areas(shaped), False
+    if touching.any() and are_speckled(shaped[touching]):
+        is_clipped = touching.mean() > 0.05
+    elif (is_outline := find_outlines(shaped, power, frequencies, touching)).all():
+        # Skipping pixels makes any small objects grainy.
+        if not (is_clipped := not is_coarse and are_grainy(shaped, touching)):
+            return ChannelNoise(), 0
+    elif is_outline.any():
+        pixels, power = pixels[~is_outline], power[~is_outline]
+    bands = measure_bands(pixels, power, frequencies)
+    bands, stripes = without_stripes(bands, frequencies)
+    noise, texture = _fit_spectrum(bands, frequencies, is_clipped)
     variance, gain = _fit_variance(bands, frequencies, noise, texture)
+    if np.median(variance / bands.flat.mean(axis=1)) < 0.1:
+        stripes[:] = 0  # Where even flat patches are all detail, so are lines.
+    spectrum = noise.power(frequencies.bases).reshape(-1)[frequencies.measured]
+    low = frequencies.low
+    shares = variance * spectrum[low].mean() / bands.flat[:, low].mean(axis=1)
+    purity = np.average(shares.clip(0, 1.5), weights=bands.number)
+    variance = _beyond_flattest(variance, bands, frequencies, noise)
+    if is_clipped:
+        variance = _near_clipping(variance, bands, (pixels.min(), pixels.max()))
 
     brightness, first = np.unique(origin + step * bands.brightness, return_index=True)
-    return replace(
+    found = replace(
         noise,
         brightness=tuple(map(float, brightness)),
         std=tuple(map(float, abs(step) * np.sqrt(variance[first]))),
         gain=float(gain * step),
+        stripes=tuple((abs(step) * stripes).tolist()),
     )
+    return found, float(purity)
 
 
 def _without_gaps(pixels: Array) -> Array:
@@ -78,7 +140,7 @@ def _without_gaps(pixels: Array) -> Array:
 
 
 def _fit_spectrum(
-    bands: Bands, frequencies: Frequencies
+    bands: Bands, frequencies: Frequencies, is_clipped: bool
 ) -> tuple[ChannelNoise, list[Array]]:
     """The noise's correlation, and the spectrum of any texture that mimics one."""
     radius, low = frequencies.radius, frequencies.low
@@ -88,7 +150,8 @@ def _fit_spectrum(
     lows, highs = (bands.flat[:, at].mean(axis=1) for at in (low, frequencies.high))
     ratios = bands.unevenness(low)
     doubt = np.sqrt(lows / highs) * np.maximum(ratios * bands.unevenness(), 1)
-    purest = _least(doubt * (1 + 2 / np.sqrt(bands.number)), bands.number, 0.3)
+    doubt *= 1 + 10 * bands.clipped  # Clipping makes any noise look whiter.
+    purest = least(doubt * (1 + 2 / np.sqrt(bands.number)), bands.number, 0.3)
     shares = bands.number[purest] / bands.flat[purest].mean(axis=1)
     flat, busy = (shares @ spectra[purest] for spectra in (bands.flat, bands.busy))
     trend = bands.flat.mean(axis=0)
@@ -98,14 +161,19 @@ def _fit_spectrum(
     blur, shape = _fit_blur(frequencies, detail, flat, weights)
     (white, blurred, *amounts), misfit = nnls([_WHITE, shape], detail, flat, weights)
 
-    unevenness = ratios[_least(ratios, bands.number, 0.2)[-1]]
+    unevenness = ratios[least(ratios, bands.number, 0.2)[-1]]
     # Faint detail under white noise mimics blurred noise, so test it more strictly.
-    is_faint = max(blur) > 0.6 and white > 0.25 * blurred
+    is_faint = max(blur) > 0.6 and white > (0.7 if is_clipped else 0.25) * blurred
     belief = np.interp(unevenness, (1.1, 1.25) if is_faint else (1.4, 1.8), (1, 0))
     _, white_misfit = nnls([_WHITE], detail, flat, weights)
     belief *= np.interp(misfit / (white_misfit + 1e-12), (0.5, 0.8), (1, 0))
     # Rule out fine text: its spectrum fits badly, or its steps are not Gaussian.
     spikiness = np.average(bands.spikiness[purest], weights=bands.number[purest])
+    if blurred > white:
+        # To miss such noise is to remove none, so doubt it less: clipping or a few
+        # photons make spiky steps too.
+        best = bands.spikiness[least(bands.spikiness, bands.number, 0.25)[-1]]
+        spikiness = 0 if is_clipped or misfit < 0.1 * white_misfit else best
     belief *= np.interp(spikiness, (1.7, 1.9), (1, 0))
     belief *= np.interp(misfit, (0.2, 0.35), (1, 0))
     # A wide blur comes from the optics, not the noise, especially under white noise.
@@ -119,11 +187,7 @@ def _fit_spectrum(
     remaining = np.interp(unevenness, (1.1, 1.3), (0, 1)) * np.dot(amounts, detail)
     excess = flat / (white + blurred * shape + remaining)
     error = frequencies.spread(excess).clip(0.5, 4)
-    # Very coarse noise cannot be measured, so extrapolate it from the low frequencies.
-    order = frequencies.order[frequencies.measured]
-    rise = excess[order == 2].mean() / excess[order == 3].mean()
-    blotches = np.exp(-25 * frequencies.all_radii.reshape(error.shape) ** 2)
-    error *= np.clip(1.6 * rise**5, 1, 2.5) ** blotches
+    error *= _coarse_error(excess, frequencies, min(blur[-2:]), is_clipped)
     share = belief * blurred / (white + belief * blurred)
     correction = error ** (belief * np.interp(share, (0.3, 0.7), (0, 1)))
     correction = np.pad(correction, (0, 1), "edge")
@@ -132,6 +196,26 @@ def _fit_spectrum(
     spectrum = (1 - share + share * gaussian) * correction
     total = ChannelNoise(spectrum=spectrum).power([np.ones((1, 1))] * len(blur))
     return ChannelNoise(spectrum=spectrum / total), texture
+
+
+def _coarse_error(
+    excess: Array, frequencies: Frequencies, blur: float, is_clipped: bool
+) -> Array:
+    """A factor for noise that is too coarse to measure, from the lowest frequencies.
+
+    A rise toward them means blotches if the noise is widely blurred, and else detail.
+    """
+    order = frequencies.order[frequencies.measured]
+    rise = excess[order == 2].mean() / excess[order == 3].mean()
+    coarse = np.exp(-25 * frequencies.all_radii.reshape(frequencies.shape) ** 2)
+    blotches, is_wide = (
+        np.clip(2.1 * rise**8, 1, 4),
+        np.interp(blur, (0.6, 0.75), (0, 1)),
+    )
+    detail = np.interp(is_wide, (0, 1), (np.clip(rise, 1, 1.4) ** -2, 1))
+    # Clipping has already cost contrast, so more of it is kept.
+    kept = 0.6 if is_clipped else 1
+    return np.asarray((kept * blotches**is_wide) ** coarse * detail ** np.sqrt(coarse))
 
 
 def _blur_spectra(blurs: Array, points: int) -> Array:
@@ -209,10 +293,44 @@ def _fit_variance(
     return blend, (ends[1] - ends[0]) / span if place.any() else 0.0
 
 
-def _least(values: Array, counts: Array, share: float) -> Array:
-    """The bands with the least values that hold this share of all patches."""
-    ranked = np.argsort(values, kind="stable")
-    return ranked[: np.searchsorted(counts[ranked].cumsum(), share * counts.sum()) + 1]
+def _beyond_flattest(
+    variance: Array, bands: Bands, frequencies: Frequencies, noise: ChannelNoise
+) -> Array:
+    """The variance of all patches, from that of the flattest."""
+    if len(variance) < 3:  # Too few patches to compare.
+        return variance
+    # Stitching and resampling make noise uneven, at all frequencies alike. Texture is
+    # more uneven still, and most of all at low frequencies.
+    low = frequencies.low
+    unevenness = np.minimum(bands.unevenness(frequencies.high), bands.unevenness())
+    factors = np.interp(unevenness, (1.1, 1.3, 1.6, 2.2), (1, 1.3, 1.6, 1))
+    factors[bands.unevenness(low) > 1.25 * unevenness] = 1
+    is_correlated = np.interp(noise.correlation, (0.1, 0.4), (0, 1))
+    if not is_correlated:  # A single band could be a fine texture.
+        factors = factors[least(factors, bands.number, 0.5)[-1]]
+    # Correlated noise is measured at low frequencies, with some detail in it.
+    variance = variance * factors * (1 - 0.12 * is_correlated)
+    # Where it is clipped, only its peaks are left, and they pass for detail.
+    spectrum = noise.power(frequencies.bases).reshape(-1)
+    peaks = bands.busy[:, low].mean(axis=1) / spectrum[frequencies.measured][low].mean()
+    share = is_correlated * np.interp(bands.clipped, (0.1, 0.4), (0, 1))
+    return np.asarray(variance * np.clip(peaks / variance, 1, 7) ** share)
+
+
+def _near_clipping(variance: Array, bands: Bands, limits: Sequence[float]) -> Array:
+    """The variance in the filter's windows, which mix clipped patches with noisy ones.
+
+    That of a mixture falls only in proportion to its distance from the limit.
+    """
+    rising, falling = (np.maximum.accumulate(variance[::by])[::by] for by in (1, -1))
+    variance = np.minimum(rising, falling)  # Clipping explains no dip in the middle.
+    for limit in limits:
+        distances = abs(bands.brightness - limit) + 1e-9
+        order = np.argsort(distances, kind="stable")
+        near = order[: np.cumprod(bands.is_clipped[order]).sum() + 1][::-1]
+        slopes = np.maximum.accumulate((variance / distances)[near])
+        variance[near] = slopes * distances[near]
+    return variance
 
 
 def _detail(

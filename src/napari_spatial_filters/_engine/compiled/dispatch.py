@@ -34,9 +34,14 @@ def routine_of(
         return None
     outputs = () if summarize else tuple(output.dtype for output in plan.outputs)
     operands = tuple(each.outputs[0].dtype for each in plan.operands)
+    func = summarize or plan.func
+    return _compiled.routine_for(func, _pixels(plan), outputs, operands)
+
+
+def _pixels(plan: Plan) -> _compiled.Pixels:
+    inp = plan.input
     shape = tuple(inp.shape[axis] for axis in inp.block_axes)
-    pixels = _compiled.Pixels(shape, _plane_shape(plan), inp.padded_dtype, inp.omit_nan)
-    return _compiled.routine_for(summarize or plan.func, pixels, outputs, operands)
+    return _compiled.Pixels(shape, _plane_shape(plan), inp.padded_dtype, inp.omit_nan)
 
 
 def _plane_shape(plan: Plan) -> Shape:
@@ -49,10 +54,8 @@ def _plane_shape(plan: Plan) -> Shape:
 
 def assisted(plan: Plan) -> Plan:
     """The plan, with any part of its function that a routine does faster replaced."""
-    func = _may_compile(plan) and _compiled.assisted(plan.func, plan.input.shape)
-    if not func:
-        return plan
-    return replace(plan, func=func, tile_samples=func.select.algorithm.tile_samples)
+    found = _may_compile(plan) and _compiled.assisted(plan.func, _pixels(plan))
+    return replace(plan, func=found[0], tile_samples=found[1]) if found else plan
 
 
 def prepare(plan: Plan) -> None:

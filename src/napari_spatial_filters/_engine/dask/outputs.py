@@ -66,6 +66,8 @@ class _Work:
     ) -> Array:
         known = dict(zip(self.plan.statistics, statistics, strict=True))
         plan = replace(self.plan, mask=mask).with_statistics(known).on(source)
+        if known:
+            plan.warn()
         region = intersection(chunk, plan.result_region)
         with watch(threads=1):  # dask already runs one task per core.
             results = compute(plan, region)

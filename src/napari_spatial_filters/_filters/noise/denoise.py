@@ -1,5 +1,6 @@
 """Denoise, with one plan for each noise model."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any, Literal, Unpack
@@ -8,13 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base import checks
-from ..._base.regions import full_slices
+from ..._base.regions import Region, full_slices
 from ..._base.sources import as_source
-from ..._base.types import FLOAT32, Array, exact_float, wide_float
-from ..._core.denoising.overlap_add import denoise_channel
+from ..._base.types import FLOAT32, Array, DType, exact_float, wide_float
+from ..._core.denoising.overlap_add import (
+    Adder,
+    add_windows,
+    denoise_channel,
+    work_type,
+)
 from ..._core.denoising.shrinkage import shrink_windows
 from ..._core.flatness import keep_flat
 from ..._core.noise.model import ChannelNoise, NoiseModel
+from ..._core.noise.rounding import rounding_moves_mean
+from ..._core.operations import Denoise
 from ..._core.window import Window
 from ..._engine.filter_input import CommonOptions, FilterInput
 from ..._engine.plan import Block, Output, Plan, halo_of
@@ -23,6 +31,7 @@ from ..declaration import declare
 from ..options import Hint
 from ..windows import window_input
 from .model import learn_noise_model
+from .survey import plane_axes, sees_all
 from .white import noise_level
 
 # The default window along the last two filtered axes, and along any others.
@@ -61,7 +70,14 @@ def estimate_noise(image: ArrayLike, **common: Unpack[CommonOptions]) -> float:
     return reduce(noise_level(inp, [full_slices(inp.shape)]), source)
 
 
-@declare(per_channel=True)
+def _starting_type(sample: Array, options: Mapping[str, Any]) -> str | None:
+    is_spoilt = (
+        sample.dtype.kind in "iu" and sample.size and rounding_moves_mean([sample])
+    )
+    return "float32" if is_spoilt else None
+
+
+@declare(per_channel=True, suggests={"dtype": _starting_type})
 def denoise(
     image: ArrayLike,
     size: Annotated[int | Sequence[int] | None, Hint("size")] = None,
@@ -74,8 +90,9 @@ def denoise(
     """Denoise an image with an adaptive Wiener filter that needs no tuning.
 
     It learns from each channel how the noise grows with brightness and how it is
-    correlated between pixels. Overlapping windows then keep the frequencies that stand
-    out from that noise. Intensities are preserved.
+    correlated between pixels, apart for any plane that differs. Overlapping windows
+    then keep the frequencies that stand out from that noise. Intensities are preserved.
+    It warns if it finds no noise.
 
     Parameters
     ----------
@@ -95,7 +112,7 @@ def denoise(
     -------
     array
         The denoised image, of the same type. For counts of a few photons, ask for
-        `dtype="float32"`: rounding would undo much of the gain.
+        `dtype="float32"`: it warns if rounding would move the mean by over 1%.
 
     See Also
     --------
@@ -152,6 +169,10 @@ def _white_plan(
         result = shrink_windows(values, block.valid, window, noise * strength)
         return keep_flat(result, block.data, block.valid, support, dtype)
 
+    def warnings(**measured: float) -> list[str]:
+        is_faint = any(_is_faint(std, dtype) for std in measured.values())
+        return [_no_noise()] if is_faint and strength and 0 not in inp.shape else []
+
     return Plan(
         inp,
         label=f"denoise {checks.format_shape(window.shape)}",
@@ -160,6 +181,7 @@ def _white_plan(
         halo=halo_of(support.shape),
         uses_blas=True,
         statistics={"noise": partial(noise_level, inp)} if noise is None else {},
+        warnings=warnings,
     )
 
 
@@ -168,31 +190,83 @@ def _auto_plan(
 ) -> Plan:
     dtype, support = inp.same_dtype, _support(window)
 
-    def smooth(block: Block, noise_model: Any = stored) -> Array:
+    def smooth(
+        block: Block, noise_model: Any = stored, add: Adder = add_windows
+    ) -> Array:
         start = tuple(block.region[axis].start for axis in inp.axes)
         # Alpha, which has no model, is put back by the runner.
         result = np.zeros(support.result_shape(block.data.shape), dtype)
-        channels = inp.planes_along(block.region, inp.channel_axis)
-        for channel, noise in enumerate(_channel_noises(noise_model, inp)):
-            if (planes := channels == channel).any():
-                data = block.data[planes]
-                valid = None if block.valid is None else block.valid[planes]
-                result[planes] = denoise_channel(
-                    data, valid, start, window, noise, strength, dtype
-                )
+        for noise, planes in _planes_by_noise(noise_model, inp, block.region).items():
+            valid = None if block.valid is None else block.valid[planes]
+            result[planes] = denoise_channel(
+                block.data[planes], valid, start, window, noise, strength, dtype, add
+            )
         return result
 
+    def warnings(noise_model: Any = stored) -> list[str]:
+        is_meant = strength and window.count > 1 and 0 not in inp.shape
+        return _model_warnings(noise_model, dtype) if is_meant else []
+
     learn = partial(learn_noise_model, inp, window.shape)
+    is_plain = work_type(dtype) == FLOAT32 and not _may_have_gaps(inp)
     return Plan(
         inp,
         label=f"denoise {checks.format_shape(window.shape)}",
-        func=smooth,
+        func=Denoise(smooth, window, is_plain),
         outputs=(Output(dtype),),
         halo=halo_of(support.shape),
         tile_samples=1 << (18 if inp.ndim < 3 else 20),
         uses_blas=True,
         statistics={} if stored else {"noise_model": learn},
+        samples_itself=sees_all(inp),
+        warnings=warnings,
     )
+
+
+def _may_have_gaps(inp: FilterInput) -> bool:
+    omits_nan = inp.omit_nan and inp.padded_dtype.kind == "f"
+    return omits_nan or inp.omit_transparent or inp.mode == "shrink"
+
+
+def _planes_by_noise(
+    model: NoiseModel, inp: FilterInput, tile: Region
+) -> dict[ChannelNoise, list[int]]:
+    """The numbers of the planes in a tile's block that each noise is for."""
+    noises, found = _channel_noises(model, inp), defaultdict(list)
+    axes = inp.channel_axis, *plane_axes(inp)
+    places = zip(*(inp.planes_along(tile, axis).tolist() for axis in axes), strict=True)
+    for plane, (channel, *place) in enumerate(places):
+        if channel < len(noises):
+            found[noises[channel].of_plane(tuple(place))].append(plane)
+    return found
+
+
+def _is_faint(std: float, dtype: DType) -> bool:
+    # Rounding makes noise of 0.29, and brings back what is fainter after denoising.
+    return std <= (0 if dtype.kind == "f" else 0.35)
+
+
+def _no_noise(where: str = "") -> str:
+    return (
+        f"Denoise found no noise{where}, so little or nothing changes. If you see "
+        "noise, give its standard deviation as the option 'noise', or try a Gaussian."
+    )
+
+
+def _model_warnings(model: NoiseModel, dtype: DType) -> list[str]:
+    if model.rounding_moves_mean and dtype.kind != "f":
+        return [
+            f"Rounding the denoised image to {dtype} moves its mean by over 1%. "
+            "Choose the result type float32 (dtype='float32')."
+        ]
+    found = []
+    for at, channel in enumerate(model.channels):
+        faint = [_is_faint(noise.unit, dtype) for noise in channel.variants]
+        where = [f"channel {at}"] * (len(model.channels) > 1)
+        where = ["some planes"] * (not all(faint)) + where
+        if any(faint):
+            found.append(_no_noise(" in " * bool(where) + " of ".join(where)))
+    return found
 
 
 def _stored_model(option: Any) -> NoiseModel | None:
@@ -215,7 +289,7 @@ def _channel_noises(model: NoiseModel, inp: FilterInput) -> Sequence[ChannelNois
             f"noise_model was learnt on {len(channels)} channels, but the image has "
             f"{inp.colour_count}; {remedy}"
         )
-    for noise in channels:
+    for noise in (noise for channel in channels for noise in channel.variants):
         if noise.spectrum is not None and noise.spectrum.ndim != inp.ndim:
             raise ValueError(
                 f"noise_model was learnt on {noise.spectrum.ndim} filtered axes, but "

@@ -1,87 +1,111 @@
-"""Learns each channel's noise model from a bounded, repeatable sample of patches."""
+"""Learns noise models from a bounded, repeatable sample of the image."""
 
-import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._base.regions import Region, full_slices, region_shape, replace_slice, shifted
-from ..._base.sources import Mosaic
+from ..._base.progress import map_with_progress
+from ..._base.regions import (
+    Region,
+    intersection,
+    region_shape,
+    relative,
+    replace_slice,
+)
 from ..._base.types import Array, Shape, wide_float
 from ..._core.noise.fitting import estimate_channel
 from ..._core.noise.model import ChannelNoise, NoiseModel
-from ..._core.window import trailing
+from ..._core.noise.rounding import rounding_moves_mean
 from ..._engine.blas import serial_blas
 from ..._engine.filter_input import FilterInput
 from ..._engine.plan import Block, Reduction
 from ..._engine.ranges import value_reader
+from .survey import Group, Survey
 
-# The samples in all patches of a channel, and the boxes that a large image gives.
-_SAMPLES, _BOXES = 1 << 20, 64
+
+class _Piece(NamedTuple):
+    """The part of one box that a tile holds."""
+
+    group: int
+    box: int
+    place: Region
+    values: Array
 
 
 def learn_noise_model(
     inp: FilterInput, window: Shape, regions: Sequence[Region]
 ) -> Reduction:
     """The sample depends on the regions alone, not on chunks or threads."""
-    regions = [_with_channels(inp, region, 1) for region in regions]
+    for axis in inp.channel_axes:
+        regions = [replace_slice(r, axis, slice(0, inp.colour_count)) for r in regions]
     regions = [region for region in regions if 0 not in region_shape(region)]
-
-    def keep(block: Block) -> list[tuple[Region, Array]]:
-        values, place = block.data, _with_channels(inp, block.region, 1)
-        if block.valid is not None:
-            values = np.where(block.valid, values.astype(wide_float(inp.dtype)), np.nan)
-        values = values.reshape([region_shape(place)[axis] for axis in inp.block_axes])
-        return [(place, values.transpose(np.argsort(inp.block_axes)))]
-
-    def learn(pieces: list[tuple[Region, Array]] | None) -> ChannelNoise:
-        if pieces is None:
-            return ChannelNoise()
-        with serial_blas():
-            sample = Mosaic(inp.shape, pieces)
-            return estimate_channel(_patches(inp, window, regions, sample))
-
-    boxes = regions and _boxes(inp, _patch_shape(inp, window, regions), regions)
+    patch = _patch_shape(inp, window, regions) if regions else (1,) * inp.ndim
+    survey = Survey(inp, patch, regions)
     return Reduction(
         value_reader(inp),
-        [_with_channels(inp, box, inp.colour_count) for box in boxes],
-        keep,
+        survey.parts,
+        partial(_keep, inp),
         operator.add,
-        learn,
+        partial(_learn_channel, inp, patch),
+        earlier=survey.reduction(),
+        narrowed=_all_boxes,
         apart=inp.channel_axes,
-        gather=lambda channels: NoiseModel(tuple(channels.values())),
+        gather=_joined,
     )
 
 
-def _with_channels(inp: FilterInput, region: Region, count: int) -> Region:
-    axis = inp.channel_axis
-    return region if axis is None else replace_slice(region, axis, slice(0, count))
+def _all_boxes(groups: Sequence[Group]) -> list[Region]:
+    """Boxes can overlap, and then their pieces are kept twice, which does no harm."""
+    return [box for group in groups for box in group.boxes]
 
 
-def _patches(
-    inp: FilterInput, window: Shape, regions: Sequence[Region], sample: Mosaic
-) -> Array:
-    """Floats as (patches, *filtered axes), with NaN where transparent."""
-    patch = _patch_shape(inp, window, regions)
-    boxes = _boxes(inp, patch, regions)
-    # Patches overlap by half along as many axes as the budget allows.
-    hops, spare = list(patch), _SAMPLES // sum(map(_size, boxes))
-    for at in range(inp.ndim)[::-1][: max(spare, 1).bit_length() - 1]:
-        hops[at] = -(-patch[at] // 2)
-    grid = [*(slice(None, None, hop) for hop in hops), *[slice(None)] * inp.ndim]
-    patches = []
-    for box in boxes:
-        sample.copy(box, values := np.empty(region_shape(box), wide_float(inp.dtype)))
-        planes, axes = values.transpose(inp.block_axes), tuple(range(-inp.ndim, 0))
-        windows = trailing(sliding_window_view(planes, patch, axes), grid)
-        patches.append(windows.reshape(-1, *patch))
-    return np.concatenate(patches)
+def _keep(inp: FilterInput, groups: Sequence[Group], block: Block) -> list[_Piece]:
+    values, tile = block.data, block.region
+    if block.valid is not None:
+        values = np.where(block.valid, values.astype(wide_float(inp.dtype)), np.nan)
+    values = values.reshape([region_shape(tile)[axis] for axis in inp.block_axes])
+    values, pieces = values.transpose(np.argsort(inp.block_axes)), []
+    for at, group in enumerate(groups):
+        for index in group.touching(tile):
+            part = intersection(box := group.boxes[index], tile)
+            held = values[relative(part, tile)].copy()
+            pieces.append(_Piece(at, index, relative(part, box), held))
+    return pieces
 
 
-def _size(region: Region) -> int:
-    return math.prod(region_shape(region))
+def _learn_channel(
+    inp: FilterInput, patch: Shape, groups: Sequence[Group], pieces: list[_Piece] | None
+) -> NoiseModel:
+    if not pieces:
+        return NoiseModel((ChannelNoise(),))
+
+    def learn(at: int) -> tuple[ChannelNoise, bool]:
+        boxes = [
+            np.empty(region_shape(b), wide_float(inp.dtype)) for b in groups[at].boxes
+        ]
+        for piece in (piece for piece in pieces if piece.group == at):
+            boxes[piece.box][piece.place] = piece.values
+        boxes = [box.transpose(inp.block_axes) for box in boxes]
+        boxes = [box.reshape(-1, *box.shape[-inp.ndim :]) for box in boxes]
+        with serial_blas():
+            return estimate_channel(boxes, patch), rounding_moves_mean(boxes)
+
+    own = sorted({piece.group for piece in pieces})
+    (usual, *others), moves = zip(*map_with_progress(learn, own), strict=True)
+    planes = (frozenset(groups[at].planes) for at in own[1:])
+    noise = replace(usual, others=tuple(zip(planes, others, strict=True)))
+    return NoiseModel((noise,), any(moves))
+
+
+def _joined(models: Mapping[Shape, NoiseModel]) -> NoiseModel:
+    channels = tuple(model.channels[0] for model in models.values())
+    return NoiseModel(
+        channels, any(each.rounding_moves_mean for each in models.values())
+    )
 
 
 def _patch_shape(inp: FilterInput, window: Shape, regions: Sequence[Region]) -> Shape:
@@ -91,40 +115,3 @@ def _patch_shape(inp: FilterInput, window: Shape, regions: Sequence[Region]) -> 
     usual = [32] if len(used) == 1 else [8, 8, 4, 2]
     sides = dict(zip(used[::-1], usual, strict=False))
     return tuple(min(sides.get(at, 1), int(n)) for at, n in enumerate(lengths))
-
-
-def _boxes(inp: FilterInput, patch: Shape, regions: Sequence[Region]) -> list[Region]:
-    """The regions if they are small, or else boxes that are spread through them."""
-    if sum(map(_size, regions)) <= _SAMPLES:
-        return list(regions)
-    boxes = []
-    for region in regions:
-        lengths, box = region_shape(region), [1] * len(region)
-        for axis, side in zip(inp.axes, patch, strict=True):
-            box[axis] = side
-        # Grow along the last two axes, where images are stored, and then the others.
-        others = [axis for axis in range(len(box)) if axis != inp.channel_axis]
-        for group in others[-2:], others:
-            while 2 * math.prod(box) <= _SAMPLES // _BOXES and (
-                short := [axis for axis in group if box[axis] < lengths[axis]]
-            ):
-                axis = min(reversed(short), key=box.__getitem__)
-                box[axis] = min(2 * box[axis], lengths[axis])
-        grid = [length // side for length, side in zip(lengths, box, strict=True)]
-        count = max(1, _SAMPLES // len(regions) // math.prod(box))
-        for cell in _spread(grid, count):
-            # What does not fill a box is shared out between the boxes.
-            places = zip(region, cell, lengths, grid, strict=True)
-            starts = [part.start + i * length // n for part, i, length, n in places]
-            boxes.append(shifted(full_slices(tuple(box)), starts))
-    return boxes
-
-
-def _spread(grid: Sequence[int], count: int) -> list[Shape]:
-    """Up to `count` cells of a grid, evenly spread along every axis."""
-    if math.prod(grid) <= count:
-        return list(np.ndindex(*grid))
-    # An additive recurrence: the steps are irrational, and no multiples of each other.
-    steps = 2 ** (np.arange(1, len(grid) + 1) / (len(grid) + 1)) * (1 + 5**0.5) / 2
-    cells = (0.5 + np.outer(np.arange(4 * count), steps)) % 1 * grid
-    return sorted(list(dict.fromkeys(map(tuple, cells.astype(int).tolist())))[:count])

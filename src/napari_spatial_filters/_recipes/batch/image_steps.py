@@ -153,6 +153,7 @@ def _filter(image: Image, layout: Layout, steps: Sequence[Step]) -> list[Image]:
         lazy = is_lazy(data) or not fits_in_memory(pipeline.plan)
         arrays = evaluate(pipeline.plan, lazy=lazy)
 
+    turned = turned.noting(*pipeline.warnings)
     if not nodata and _spreads_nans(data, steps):
         note = "its NaNs spread over each window; nan_policy omit leaves them out"
         turned = turned.noting(note)

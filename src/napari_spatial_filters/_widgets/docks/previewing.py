@@ -144,7 +144,8 @@ class PreviewDock(Dock):
     def show_statistics(self, results: Results) -> None:
         firsts = [layers[0] for layers in results]
         lines = (each.statistics_text(named=len(firsts) > 1) for each in firsts)
-        self.status.show_text("\n".join(filter(None, lines)))
+        warnings = dict.fromkeys(text for each in firsts for text in each.warnings)
+        self.status.show_text("\n".join(filter(None, [*lines, *warnings])))
         self.plots.show_statistics(firsts[0].statistics if firsts else ())
 
     def last_settings(self) -> Any:
