@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from .display import can_hold, display_kwargs, make_layer, set_kwargs
-from .kinds import is_image, is_source
+from .kinds import is_image, is_rgb, is_source
 from .layer_data import LayerData
 from .provenance import family_of, origin_of, record
 
@@ -56,8 +56,13 @@ def select(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
 
 def insert_layers(viewer: ViewerModel, index: int, layers: Iterable[Layer]) -> None:
     for at, layer in enumerate(layers, index):
+        # napari 0.9 fails on a flat colour image that joins a 3-D view hidden.
+        is_flat = is_rgb(layer) and layer.ndim < viewer.dims.ndisplay
+        was_visible = layer.visible
+        set_visible(viewer, {layer: was_visible or is_flat})
         with selection_kept(viewer):
             viewer.layers.insert(at, layer)
+        set_visible(viewer, {layer: was_visible})
 
 
 def remove_layers(viewer: ViewerModel, layers: Iterable[Layer]) -> None:

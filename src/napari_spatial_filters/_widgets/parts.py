@@ -119,7 +119,7 @@ class Heading(TextLabel):
     def __init__(self) -> None:
         super().__init__()
         self.native.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.native.setFixedHeight(2 * self.native.fontMetrics().lineSpacing() + 6)
+        self.native.setFixedHeight(2 * self.native.fontMetrics().lineSpacing() + 9)
 
     def show_text(self, text: str = "", *, is_problem: bool = False) -> None:
         super().show_text(text, is_problem=is_problem)

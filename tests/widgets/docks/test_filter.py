@@ -190,3 +190,12 @@ def test_apply_stays_usable_while_a_region_is_drawn(user, viewer, stack):
     expected = stack[0].copy()
     expected[2:10, 2:10] = sf.mean(stack[0])[2:10, 2:10]
     assert_array_equal(user.press(widget)[0].data, expected)
+
+
+def test_a_colour_photo_in_a_3d_view(user, viewer, stack, rng):
+    viewer.add_image(stack)
+    photo = viewer.add_image(rng.integers(0, 256, (32, 32, 3), "u1"), rgb=True)
+    viewer.dims.ndisplay = 3
+    (result,) = user.press(user.open("Mean"))
+    assert_array_equal(result.data, sf.mean(photo.data, channel_axis=-1))
+    assert (result.visible, user.notices) == (True, [])

@@ -77,11 +77,20 @@ class Lifetime(QObject):  # type: ignore[misc]
             if is_ours and is_beside and other.isVisible() and not other.isFloating():
                 window.tabifyDockWidget(other, frame)
                 QTimer.singleShot(0, frame.raise_)
+                if not (window.isMaximized() or window.isFullScreen()):
+                    # For a moment they were stacked, which makes the window grow.
+                    QTimer.singleShot(0, partial(_resize, window, window.size()))
                 break
 
     def _on_visibility(self, is_in_front: bool) -> None:
         if is_in_front and (dock := getattr(self, "_dock", None)) is not None:
             dock.on_raised()
+
+
+def _resize(window: Any, size: Any) -> None:
+    with suppress(RuntimeError):  # The window has gone.
+        window.layout().activate()
+        window.resize(size)
 
 
 def _guard_removals(viewer: ViewerModel, widget: Any) -> None:
