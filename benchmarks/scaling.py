@@ -4,7 +4,7 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
-from common import DTYPES, best, figure, photo, publish, table
+from common import DTYPES, best, figure, machine, photo, publish, table
 from peers import JOBS
 
 import napari_spatial_filters as sf
@@ -59,6 +59,7 @@ def awkward_row(name, function, size):
         else None,
         partial(function, plain, (1, size)),
         partial(function, plain, (size, 1)),
+        partial(function, plain.reshape(-1, 256, 256), size, axes=0),
         partial(function, np.asfortranarray(plain), size),
         partial(
             function, plain[:, :2046].reshape(2048, -1, 3).copy(), size, channel_axis=-1
@@ -131,6 +132,7 @@ def main():
         "Disk",
         "1×n",
         "n×1",
+        "Along time",
         "Fortran",
         "RGB",
         "32×32 planes",
@@ -138,9 +140,8 @@ def main():
     publish(
         "performance.md", "awkward", table([*header, "20 NaNs", "20 NaNs, omit"], rows)
     )
-    publish(
-        "performance.md", "gains", table(["NumPy's time ÷ ours", *DTYPES], gain_rows())
-    )
+    gains = table(["NumPy's time ÷ ours", *DTYPES], gain_rows())
+    publish("performance.md", "gains", f"{gains}\n\nAll three on {machine()}.")
 
 
 if __name__ == "__main__":

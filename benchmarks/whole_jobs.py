@@ -148,7 +148,9 @@ def time_folder(flags, call):
         source.mkdir()
         frame = photo("uint16", (1024, 1024))
         for index in range(FILES):
-            tifffile.imwrite(source / f"{index:03}.tif", np.roll(frame, index, 0))
+            with (source / f"{index:03}.tif").open("wb") as file:
+                tifffile.imwrite(file, np.roll(frame, index, 0))
+                os.fsync(file)  # Or the disk would be busy with them during the runs.
         # Python keeps its bytecode, as it does for an installed package.
         cached = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": name}
         call_python = partial(

@@ -13,13 +13,13 @@ from ..plan import Plan
 from ..tiles import interleaved_axis
 
 # In processor cycles: starting a thread, and the Python overhead of a tile.
-_THREAD_CYCLES, _TILE_CYCLES = 1 << 20, 1 << 19
+_THREAD_CYCLES, _TILE_CYCLES = 1_400_000, 500_000
 # A longer tile would hold up the progress bar.
 _MOST_CYCLES = 1 << 26
 # Limits on the copies that a tile may need, and on a routine's scratch lines.
 _MOST_SAMPLES, _LINE_BYTES = 1 << 22, 1 << 22
 # What the passes over a tile hold between them: what stays in cache, and the most.
-_CACHED_BYTES, _MOST_HELD_BYTES = 1 << 21, 1 << 24
+_CACHED_BYTES, _MOST_HELD_BYTES = 1 << 22, 1 << 24
 _NARROWEST, _WIDEST = 512, 1 << 15
 # What starting a tile costs along z, y and x, in samples of halo.
 _STARTS = 1, 8, 8 * MOST_LANES

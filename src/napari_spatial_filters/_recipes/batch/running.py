@@ -193,8 +193,8 @@ class Batch:
 
     @cached_property
     def _slots(self) -> Slots:
-        # One more than there are threads, since each file waits for the disk.
-        count = get_threads() + (get_threads() > 1)
+        # More than there are threads, since each file waits for the disk.
+        count = get_threads() + 2 * (get_threads() > 1)
         if self.client is not None:
             count = min(2 * sum(self.client.nthreads().values()), _MOST_ON_CLUSTER)
         later = sum(bool(targets) for _, targets, _ in self.conversions[1:])
