@@ -135,7 +135,6 @@ def test_no_display_and_no_qt(image):
 import sys
 sys.modules.update(dict.fromkeys(["qtpy", "PyQt6", "PySide6", "napari"]))
 from napari_spatial_filters._cli.main import main
-sys.platform = "linux"
 sys.exit(main("median in/a.tif -o out.png".split()) or main(["demo"]))
 """
     environment = {k: v for k, v in os.environ.items() if "DISPLAY" not in k}

@@ -4,9 +4,6 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from bioio import BioImage
-from bioio_base.exceptions import UnsupportedFileFormatError
-
 from ..._base.axes import axes_of
 from ..._base.regions import Region
 from ..._base.sources import View
@@ -16,6 +13,10 @@ from .frames import stacked
 
 
 def read(path: Path) -> list[Image]:
+    # Here, as no extra brings it and the search for doctests imports every module.
+    from bioio import BioImage
+    from bioio_base.exceptions import UnsupportedFileFormatError
+
     try:
         file = BioImage(path)
     except UnsupportedFileFormatError as error:
