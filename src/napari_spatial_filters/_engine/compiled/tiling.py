@@ -13,7 +13,9 @@ from ..plan import Plan
 from ..tiles import interleaved_axis
 
 # In processor cycles: starting a thread, and the Python overhead of a tile.
-_THREAD_CYCLES, _TILE_CYCLES = 1_400_000, 500_000
+_THREAD_CYCLES, _TILE_CYCLES = 3 << 19, 1 << 19
+# Bringing a pixel from memory and back, which a second thread also speeds up.
+_MEMORY_CYCLES = 0.5
 # A longer tile would hold up the progress bar.
 _MOST_CYCLES = 1 << 26
 # Limits on the copies that a tile may need, and on a routine's scratch lines.
@@ -71,7 +73,8 @@ def _tiles(
     region = tuple(slice(*span) for span in spans)
     tile = _TileShape(region_shape(region), layout, cost)
     cycles = tile.pixels * cost.cycles
-    threads = max(1, min(threads, int(cycles / _THREAD_CYCLES / 2)))
+    shared = cycles + tile.pixels * _MEMORY_CYCLES
+    threads = max(1, min(threads, int(shared / _THREAD_CYCLES / 2)))
     tile.narrow()
     tile.shrink_to(min(cycles / threads * 1.25, _MOST_CYCLES))
     tile.fit_cache()
