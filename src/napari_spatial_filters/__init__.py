@@ -25,7 +25,7 @@ from ._filters.local_statistics import percentile, variance
 from ._filters.morphology import closing, maximum, minimum, opening, top_hat
 from ._filters.noise.adding import add_noise
 from ._filters.noise.denoise import denoise, estimate_noise
-from ._filters.orientation import orientation, orientation_summary
+from ._filters.orientation import orientation, orientation_picture, orientation_summary
 from ._filters.outliers import outlier_pixels, remove_outliers
 from ._filters.point import gamma, rescale
 from ._filters.ridges import laplacian_of_gaussian, ridges
@@ -91,6 +91,7 @@ __all__ = [
     "minimum",
     "opening",
     "orientation",
+    "orientation_picture",
     "orientation_summary",
     "outlier_pixels",
     "percentile",

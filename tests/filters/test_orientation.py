@@ -7,7 +7,7 @@ from derivatives import derivative
 from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
-from skimage import data, feature
+from skimage import color, data, feature
 
 import napari_spatial_filters as sf
 
@@ -144,3 +144,18 @@ def test_bad_input():
         sf.orientation(image, dtype="u1")
     with pytest.raises(ValueError, match=r"shape \(4, 9, 9\) or \(9, 9\), got \(9,\)"):
         sf.orientation_summary(image, mask=np.ones(9))
+
+
+def test_the_picture(rng):
+    image = ndimage.gaussian_filter(rng.random((30, 40)), 1)
+    image[:, 30:], image[0, 0] = 0.5, np.nan
+    angle, coherence, _ = sf.orientation(image, 1)
+    low, high = np.nanpercentile(image, [0.5, 99.5])
+    hsv = np.dstack(
+        [angle / 180 + 0.5, coherence, ((image - low) / (high - low)).clip(0, 1)]
+    )
+    expected = 255 * color.hsv2rgb(np.nan_to_num(hsv))
+    for source in image, da.from_array(image, 20):
+        assert_allclose(sf.orientation_picture(source, 1), expected, rtol=0, atol=0.501)
+    with pytest.raises(ValueError, match="must be the last step"):
+        sf.Recipe().then("orientation_picture").then("mean")(image)

@@ -30,7 +30,10 @@ def add_flags(parser: argparse.ArgumentParser, declared: Filter) -> None:
     for option in declared.options.values():
         details: dict[str, Any] = {}
         if option.kind == "flag":
-            details["action"] = "store_true"
+            is_on = option.default is True
+            details["action"] = (
+                argparse.BooleanOptionalAction if is_on else "store_true"
+            )
         elif option.kind == "choice":
             details["choices"] = option.choices
         elif option.kind in _LISTS:
@@ -39,7 +42,7 @@ def add_flags(parser: argparse.ArgumentParser, declared: Filter) -> None:
             details |= {"type": _SINGLES.get(option.kind, str), "metavar": "VALUE"}
         text = f"{option.doc} {_FORMS.get(option.kind, '')}"
         has_default = not option.is_required and option.default is not None
-        if has_default and option.kind != "flag":
+        if has_default and option.default is not False:
             text += f" Default: {option.default}."
         group.add_argument(
             _flag(option),

@@ -13,7 +13,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._base.progress import watch
+from .._base.progress import subtask, watch
 from .._files import formats
 from .._files.inputs import Input, as_one, expanded, find_images
 from .._filters.declaration import FILTERS
@@ -25,7 +25,9 @@ from .._recipes.batch.running import (
     remarks,
     tally,
 )
+from .._recipes.batch.table import Table
 from .._recipes.recipe import Recipe
+from .._recipes.step import Step
 from .._version import __version__
 from .flags import add_flags, channels_from, join_lists, step_from
 
@@ -34,6 +36,7 @@ examples:
   spatial-filters median in.tif -o out.tif --size 5
   spatial-filters gaussian big.zarr -o smooth.zarr --sigma 1 2 2
   spatial-filters run recipe.json images/ -o filtered/ --recursive
+  spatial-filters orientation images/ --table angles.csv
 
 formats: TIFF (ImageJ and OME too), PNG, JPEG, BMP, GIF, .npy, zarr and OME-Zarr
 (plates too); CZI, ND2, LIF, LSM, STK, SVS and zipped zarr are only read
@@ -63,14 +66,16 @@ def _parser() -> argparse.ArgumentParser:
             for each in declared.as_labels.values():
                 texts += FILTERS[each.filter_name].doc.partition("Parameters")[:1]
             command.epilog = " ".join(texts)
-        _add_file_arguments(command, "a file for one input, or a folder")
+        text = "a file for one input, or a folder"
+        _add_file_arguments(command, text, may_measure=bool(declared.measurement))
         add_flags(command, declared)
 
     text = "Run a saved recipe on files or folders."
     command = commands.add_parser("run", help=text, description=text)
     text = "a JSON file from the Recipe widget, or a filtered TIFF or zarr"
     command.add_argument("recipe", type=Path, help=text)
-    _add_file_arguments(command, "the folder for the results, which keep their names")
+    text = "the folder for the results, which keep their names"
+    _add_file_arguments(command, text, may_measure=True)
 
     text = "Open napari on a sample, or write pictures if there is no display."
     command = commands.add_parser("demo", help=text, description=text)
@@ -79,11 +84,17 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_file_arguments(command: argparse.ArgumentParser, output_help: str) -> None:
+def _add_file_arguments(
+    command: argparse.ArgumentParser, output_help: str, *, may_measure: bool
+) -> None:
     add = command.add_argument
     text = "an image, a folder of them, or a pattern such as *.tif"
     add("inputs", nargs="+", type=Path, metavar="INPUT", help=text)
-    add("-o", "--output", required=True, help=output_help)
+    add("-o", "--output", required=not may_measure, help=output_help)
+    command.set_defaults(table=None)
+    if may_measure:
+        text = "write what is measured as CSV, a row for each image, channel and plane"
+        add("--table", type=Path, metavar="FILE", help=f"{text}; -o is then optional")
     text = "take the folders in a folder too, and mirror them in the output"
     add("-r", "--recursive", action="store_true", help=text)
     suffixes = [suffix[1:] for suffix in formats.WRITTEN]
@@ -111,7 +122,7 @@ def _say(text: str) -> None:
     tqdm.write(text, sys.stderr)
 
 
-def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
+def _steps(arguments: argparse.Namespace) -> Sequence[Step]:
     if arguments.command == "run":
         if arguments.recipe.is_dir() and not formats.is_zarr(arguments.recipe):
             raise ValueError(f"a recipe file must come first, got {arguments.recipe}")
@@ -120,13 +131,34 @@ def _batch(arguments: argparse.Namespace, stack: ExitStack) -> Batch:
         declared = FILTERS[arguments.command.replace("-", "_")]
         steps = (step_from(arguments, declared),)
     channels = channels_from(arguments)
-    steps = tuple(
-        step if step.channels else step.limited_to(channels) for step in steps
-    )
+    return [step if step.channels else step.limited_to(channels) for step in steps]
 
+
+def _work(
+    arguments: argparse.Namespace, stack: ExitStack
+) -> tuple[Batch | None, Table | None]:
+    steps, path, table = _steps(arguments), arguments.table, None
+    output = None if arguments.output is None else Path(arguments.output)
+    if not (output or path):
+        raise ValueError("give -o for the results, or --table")
     arguments.inputs = expanded(arguments.inputs)
-    output, recursive = Path(arguments.output), arguments.recursive
-    sources = find_images(arguments.inputs, recursive=recursive, output=output)
+    sources = find_images(
+        arguments.inputs, recursive=arguments.recursive, output=output
+    )
+    if path:
+        table = Table(path, steps, sources, arguments.command != "run")
+        if arguments.existing == "refuse" and path.exists():
+            raise FileExistsError(f"{path} exists; see --overwrite")
+    return _batch(arguments, steps, sources, stack) if output else None, table
+
+
+def _batch(
+    arguments: argparse.Namespace,
+    steps: Sequence[Step],
+    sources: list[Input],
+    stack: ExitStack,
+) -> Batch:
+    output = Path(arguments.output)
     if _names_a_file(arguments):
         folder, conversions = output.parent, _to_one_file(sources, output)
     else:
@@ -174,7 +206,7 @@ def _connect(address: str) -> Any:
         raise ValueError(f"no dask scheduler answers at {address}: {error}") from None
 
 
-def _run(batch: Batch, is_quiet: bool) -> int:
+def _run(batch: Batch | None, table: Table | None, is_quiet: bool) -> int:
     outcomes = []
 
     def show(outcome: Outcome) -> None:
@@ -189,7 +221,15 @@ def _run(batch: Batch, is_quiet: bool) -> int:
     bar = tqdm(total=1000, bar_format=form, leave=False, disable=is_quiet or None)
     try:
         with bar, watch(lambda share: bar.update(int(1000 * share) - bar.n)):
-            batch.run(lambda source: bar.set_description_str(source.name), show)
+            parts = bool(batch) + bool(table)
+            if batch:
+                with subtask(0, parts):
+                    batch.run(lambda source: bar.set_description_str(source.name), show)
+            if table:
+                bar.set_description_str(table.path.name)
+                with subtask(parts - 1, parts):
+                    for outcome in table.write(outcomes):
+                        show(outcome)
     finally:
         for remark in remarks(outcomes):
             _say(f"warning: {remark}")
@@ -225,11 +265,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _as_a_command(), ExitStack() as stack:
             try:
                 stack.enter_context(watch(threads=arguments.threads))
-                batch = _batch(arguments, stack)
+                work = _work(arguments, stack)
             except (OSError, TypeError, ValueError) as error:
                 _say(f"error: {error}")
                 return 2
-            return _run(batch, arguments.quiet)
+            return _run(*work, arguments.quiet)
     except KeyboardInterrupt:
         _say("interrupted; --skip-existing resumes")
         return 130

@@ -99,9 +99,9 @@ def _orientation(cosine: Array, sine: Array, energy: Array) -> Orientation:
     return Orientation(angle, coherence, energy)
 
 
-def tensor_sums(field: Orientation) -> Array:
-    """What `summary_of` needs of some pixels: their summed tensor and a histogram."""
-    is_used = np.isfinite(field.angle) & np.isfinite(field.energy)
+def tensor_sums(field: Sequence[Array]) -> Array:
+    """What `summary_of` needs of an `Orientation`: its summed tensor and histogram."""
+    is_used = np.isfinite(field[0]) & np.isfinite(field[2])
     angle, coherence, energy = (part[is_used] for part in field)
     weights, twice = np.multiply(coherence, energy, dtype=float), angle * (math.pi / 90)
     bins = (np.floor(angle).astype(np.intp) + BINS // 2) % BINS

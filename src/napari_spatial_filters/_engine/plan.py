@@ -55,7 +55,8 @@ class Output:
     name: str = ""
     # "same" is in the image's units and "own" in others. A "mask" marks a pixel if any
     # of its colours is marked, and "classes" are numbers that stand for categories.
-    role: Literal["same", "own", "mask", "classes"] = "same"
+    # A "picture" has each pixel's colour packed into one number.
+    role: Literal["same", "own", "mask", "classes", "picture"] = "same"
     # The value of a pixel that was not computed, where the image's own would mislead.
     blank: float | None = None
     # The values that the result spans, where that is known beforehand.

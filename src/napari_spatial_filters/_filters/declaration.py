@@ -42,6 +42,23 @@ class Companion:
     doc: str
     # Its special look, by a name in `_layers/special`.
     style: str = ""
+    # Which of that filter's results, if not all.
+    output: str | None = None
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Numbers and a histogram that sum up each plane of another filter's results."""
+
+    filter_name: str
+    # From a part of each result to its sums, and from a plane's sums to its summary.
+    sums: Callable[[Sequence[Any]], Any]
+    finish: Callable[[Sequence[Any]], Any]
+    # The summary's numbers by their names, and the centres of its `histogram`'s bins.
+    columns: Sequence[str]
+    bins: Sequence[float]
+    # By its name in `_widgets/plots`.
+    plot: str
 
 
 @dataclass(frozen=True)
@@ -59,6 +76,11 @@ class Filter:
     picks_values: bool = False
     # The layers that it is for: an "image", also a "mask", or only "labels".
     takes: Literal["image", "mask", "labels"] = "image"
+    # Its result is a `PICTURE`, which no further step can take.
+    is_picture: bool = False
+    # The filter that the viewer runs in its place, unless one result is asked for.
+    shown_as: str = ""
+    measurement: Measurement | None = None
     # The place of each result by its name, if there are several.
     outputs: Mapping[str, int] = field(default_factory=dict)
     # The results that another filter turns into labels for a layer or a file.
@@ -135,6 +157,33 @@ FILTERS: dict[str, Filter] = {}
 def find(name: str) -> Filter:
     checks.choice("the filter's name", name, sorted(FILTERS))
     return FILTERS[name]
+
+
+def refusal(
+    declared: Filter, name: str, *, is_labels: bool, is_mask: bool = True
+) -> str:
+    """Why the filter does not take the image or the labels called `name`, if so."""
+
+    def those_for(takes: str) -> str:
+        *others, last = (n for n, each in FILTERS.items() if each.takes == takes)
+        return f"{', '.join(others)} or {last}"
+
+    if not is_labels and declared.takes == "labels":
+        return (
+            f"{name} is an image, but {declared.name} needs a Labels layer. Make a "
+            f"mask with threshold, convert it to labels, or use {those_for('mask')}."
+        )
+    if is_labels and declared.takes == "image":
+        return (
+            f"{name} is a Labels layer: filtering would mix up its label numbers. "
+            f"Select an image layer, or use {those_for('labels')}."
+        )
+    if is_labels and declared.takes == "mask" and not is_mask:
+        return (
+            f"{name} has several labels, which {declared.name} would rank by their "
+            f"numbers. Use {those_for('labels')}."
+        )
+    return ""
 
 
 def declare(

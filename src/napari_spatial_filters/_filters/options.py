@@ -39,6 +39,8 @@ class Hint:
     # What to call its statistic, and a plot of it by its name in `_widgets/plots`.
     measured: str = ""
     plot: str = ""
+    # A spacing that an image with unequal pixels fills in, whatever the lengths' unit.
+    follows_image: bool = False
     # None stands for a new random number, which a recipe records.
     is_seed: bool = False
 

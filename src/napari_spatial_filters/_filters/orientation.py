@@ -15,6 +15,7 @@ from .._base.regions import Region, full_slices
 from .._base.sources import Source, as_source, read
 from .._base.types import Array, Shape
 from .._core.derivatives import Derivatives
+from .._core.hues import packed_colours
 from .._core.structure import (
     BINS,
     Orientation,
@@ -23,18 +24,55 @@ from .._core.structure import (
     summary_of,
     tensor_sums,
 )
+from .._core.window import Window
 from .._engine.borders import border_source
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan, Reduction
+from .._engine.ranges import percentile_range
 from .._engine.reductions import reduce
-from .declaration import FILTERS, declare
-from .edges import Spacing
-from .options import Hint, Sigma
+from .declaration import FILTERS, Companion, Measurement, declare
+from .options import Hint, Pair, Sigma
+from .pictures import PICTURE, in_rgb
 from .ridges import derivative_input
 from .windows import gaussian_kernel, sigma_text, sigmas_of
 
 # A narrower bell is sampled too coarsely: it would turn fine stripes by degrees.
 _NARROWEST = 0.7
+# The darkest and the brightest of a picture, as percentiles, so hot pixels don't count.
+_BRIGHTNESS = 0.5, 99.5
+_MEASUREMENT = Measurement(
+    "orientation",
+    tensor_sums,
+    summary_of,
+    columns=("angle", "coherence"),
+    bins=[at - 89.5 for at in range(BINS)],
+    plot="angles",
+)
+_COMPANIONS = {
+    "add_angle": Companion(
+        "orientation",
+        "Add angle layer",
+        "Also add each pixel's angle, in degrees.",
+        output="angle",
+    ),
+    "add_coherence": Companion(
+        "orientation",
+        "Add coherence layer",
+        "Also add how clear each pixel's direction is, from 0 to 1.",
+        output="coherence",
+    ),
+    "vectors": Companion(
+        "orientation",
+        "Add lines",
+        "Also add short lines along the fibres, as a Vectors layer.",
+        style="lines",
+    ),
+}
+
+GradientSigma = Annotated[float | Sequence[float], Hint("sigma")]
+PixelShape = Annotated[
+    float | Sequence[float] | None, Hint("spacing", follows_image=True)
+]
 
 
 def _continue(inp: FilterInput, region: Region, halo: Shape, slopes: Array) -> None:
@@ -59,13 +97,15 @@ def _continue(inp: FilterInput, region: Region, halo: Shape, slopes: Array) -> N
     outputs={name: at for at, name in enumerate(Orientation._fields)},
     pack=Orientation._make,
     drops_colour=True,
+    shown_as="orientation_picture",
+    measurement=_MEASUREMENT,
 )
 def orientation(
     image: ArrayLike,
     sigma: Sigma = 4.0,
     *,
-    gradient_sigma: Annotated[float | Sequence[float], Hint("sigma")] = 1.0,
-    spacing: Spacing = None,
+    gradient_sigma: GradientSigma = 1.0,
+    spacing: PixelShape = None,
     **common: Unpack[CommonOptions],
 ) -> Plan:
     """Measure the orientation of fibres with the structure tensor, as in OrientationJ.
@@ -131,7 +171,9 @@ def orientation(
         label=f"orientation σ={sigma_text(sigmas_of('sigma', sigma, inp))}",
         func=measure,
         outputs=(
-            Output(dtype, "angle", "own", blank=math.nan, limits=(-90, 90)),
+            Output(
+                dtype, "angle", "own", blank=math.nan, limits=(-90, 90), style="angles"
+            ),
             Output(dtype, "coherence", "own", blank=0, limits=(0, 1)),
             Output(dtype, "energy", "own", blank=0),
         ),
@@ -142,16 +184,78 @@ def orientation(
     )
 
 
-def plane_summaries(plan: Plan, regions: Sequence[Region]) -> Reduction:
+@declare(
+    like="orientation",
+    pack=lambda results: in_rgb(results[0]),
+    drops_colour=True,
+    is_picture=True,
+    companions=_COMPANIONS,
+    measurement=_MEASUREMENT,
+)
+def orientation_picture(
+    image: ArrayLike,
+    sigma: Sigma = 4.0,
+    *,
+    gradient_sigma: GradientSigma = 1.0,
+    spacing: PixelShape = None,
+    value_range: Pair = None,
+    **common: Unpack[CommonOptions],
+) -> Plan:
+    """Colour an image by the orientation of its fibres, as in OrientationJ.
+
+    The angle is the hue, the coherence the saturation and the image the brightness.
+
+    Parameters
+    ----------
+    value_range : (float, float), optional
+        The values that are shown darkest and brightest. By default all but the
+        outermost 0.5% at each end.
+    dtype : dtype, optional
+        A picture is always uint8.
+
+    Returns
+    -------
+    array of uint8
+        With a last axis of red, green and blue. Fibres at 0° are cyan, at 30° blue,
+        at ±90° red and at −30° green.
+
+    See Also
+    --------
+    orientation : The angles themselves.
+
+    Examples
+    --------
+    >>> stripes = np.tile([[0], [0], [9], [9]], (16, 64))
+    >>> sf.orientation_picture(stripes)[34, 34]
+    array([  0, 255, 255], dtype=uint8)
+    """
+    if common.pop("dtype", None) not in (None, "uint8", np.uint8):
+        raise TypeError("dtype must be uint8 for a picture")
+    lengths = {"gradient_sigma": gradient_sigma, "spacing": spacing}
+    plan = FILTERS["orientation"].make_plan(image, sigma, **lengths, **common)
+    known = None if value_range is None else checks.pair("value_range", value_range)
+    window = Window(tuple(2 * depth + 1 for depth, _ in plan.halo or ()))
+    field, measure = plan.func, partial(percentile_range, plan.input, _BRIGHTNESS)
+
+    def paint(block: Block, value_range: Any = known) -> Array:
+        (angle, coherence, _), (low, high) = field(block), map(float, value_range)
+        above = np.subtract(window.centres(block.data), low, dtype=angle.dtype)
+        return packed_colours(angle, coherence, above / (high - low))
+
+    statistics = {} if known else {"value_range": measure}
+    return replace(plan, func=paint, outputs=(PICTURE,), statistics=statistics)
+
+
+def _plane_summaries(plan: Plan, regions: Sequence[Region]) -> Reduction:
     """Each plane's summary by its place, within the mask of an orientation plan."""
     inp = plan.input
 
     def sums(block: Block) -> list[Array]:
-        field = plan.func(block)
+        field = list(plan.func(block))
         if plan.mask is not None:
             inside = read(plan.mask, block.region).reshape(field[0].shape) != 0
             field = [part[inside] for part in field]
-        return [tensor_sums(Orientation(*field))]
+        return [tensor_sums(field)]
 
     def finish(parts: list[Array] | None) -> OrientationSummary:
         return summary_of(parts or [])
@@ -209,7 +313,7 @@ def orientation_summary(
     inp = plan.input
     if mask is not None:
         plan = replace(plan, mask=_mask_for(inp, as_source(mask)))
-    found = reduce(plane_summaries(plan, [full_slices(inp.shape)]), plan.source)
+    found = reduce(_plane_summaries(plan, [full_slices(inp.shape)]), plan.source)
     if () in found:
         return found[()]
     shape = [inp.shape[axis] for axis in inp.block_axes[:-2]]

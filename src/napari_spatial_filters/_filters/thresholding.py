@@ -84,7 +84,7 @@ def _beyond(pixels: Array, level: float, is_below: bool) -> Array:
     return pixels < level if is_below else pixels > level
 
 
-@declare(per_channel=True)
+@declare(per_channel=True, drops_colour=True)
 def threshold(
     image: ArrayLike,
     value: Annotated[float | None, Hint(measured="Otsu's threshold")] = None,

@@ -132,7 +132,7 @@ def fit_to_array(steps: Iterable[Step]) -> list[Step]:
                 step = step.changed(**colour)
             if (axis := step.options["channel_axis"]) == -1:
                 colour = {"channel_axis": axis, "alpha": step.options["alpha"]}
-            if axis is not None and step.filter.drops_colour:
+            if axis is not None and step.drops_colour:
                 colour, dropped = {}, axis
         fitted.append(step)
     return fitted

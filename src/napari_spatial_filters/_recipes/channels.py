@@ -113,6 +113,11 @@ def split(layout: Layout, steps: Sequence[Step]) -> tuple[Layout, int | None]:
     layout, axis = layout.relabelled(letters), letters.find("C")
     if axis < 0 or len(letters) == 1:
         return layout, None
+    if steps and steps[-1].filter.is_picture and steps[-1].channels:
+        raise ValueError(
+            f"{steps[-1].name} gives a picture, which cannot lie beside channels that "
+            "pass unchanged; run it on all of them"
+        )
     across = [s for s in steps if "axes" in s.options and axis in layout.axes_of(s)]
     if across and is_limited:
         raise ValueError(

@@ -150,14 +150,25 @@ class Layout:
             channel_axis=None if channels in (-1, *axes) else channels - ndim,
             alpha=self.has_alpha,
         )
+        if "S" in self.letters and step.filter.drops_colour:
+            step = step.changed(separate_colours=False)
         if step.unit:
             step = self._converted(step, sorted(axes))
+        elif self._needs_spacing(step, axes):
+            step = self.in_units(step, ())
         if self.downsampling:
             # The window covers as much of the image as on the finest level.
             factors = [self.downsampling[axis] for axis in sorted(axes)]
             lengths = step.length_options()
             step = step.changed(**pixel_options(step.filter, lengths, factors))
         return step
+
+    def _needs_spacing(self, step: Step, axes: Sequence[int]) -> bool:
+        names = (n for n, o in step.filter.options.items() if o.hint.follows_image)
+        if all(step.options[n] is not None for n in names) or {*axes} - {*self.space}:
+            return False
+        sizes, _ = self.own_units(axes)
+        return max(sizes) > 1.001 * min(sizes)
 
     def fit_all(self, steps: Iterable[Step]) -> list[Step]:
         fitted, layout = [], self

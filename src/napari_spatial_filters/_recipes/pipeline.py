@@ -61,6 +61,8 @@ def run_steps(
     """Steps on a lazy image stay lazy; `as_view` makes any image so."""
     if not steps:
         raise ValueError("the recipe has no steps")
+    for step in (step for step in steps[:-1] if step.filter.is_picture):
+        raise ValueError(f"{step.name} gives a picture, so it must be the last step")
     done = Pipeline(layout, [], start=[0] * len(image.shape))
     for index, step in enumerate(steps):
         if index:
@@ -86,7 +88,7 @@ def run_steps(
 
         done.plan, done.offset = plan, done.start
         corner = [part.start for part in plan.result_region]
-        if colour is not None and step.filter.drops_colour:
+        if colour is not None and step.drops_colour:
             del done.offset[colour]
             if len(corner) > len(done.offset):
                 del corner[colour]

@@ -89,7 +89,9 @@ def _by_channel(steps: Sequence[Step], layout: Layout, axis: int) -> str:
     is_from_start = any(at is not None and at >= 0 for at in given)
     drops = "S" in layout.letters and any(step.filter.drops_colour for step in steps)
     count = 0 if is_from_start else len(layout.axes)
-    after = result_axis(steps, layout, axis) - (count and count - drops)
+    after = result_axis(steps, layout, axis) - (
+        count and count - drops + last.filter.is_picture
+    )
     joined = f"np.stack(results, {after})"
     if has_several:
         joined = f"tuple(np.stack(each, {after}) for each in zip(*results))"

@@ -181,6 +181,11 @@ class Step:
         return 0 if self.output is None else self.filter.outputs[self.output]
 
     @property
+    def drops_colour(self) -> bool:
+        """Whether its result lacks the `channel_axis` that it is given."""
+        return self.filter.drops_colour and not self.options.get("separate_colours")
+
+    @property
     def axis_count(self) -> int | None:
         """How many filtered axes its kernel, sizes or axes ask for, if they do."""
         counts = []

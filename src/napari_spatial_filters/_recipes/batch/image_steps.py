@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..._base import views
+from ..._base.axes import Axis
 from ..._base.progress import map_with_progress, subtask
 from ..._base.sources import as_view, is_lazy
 from ..._engine.evaluate import evaluate, fits_in_memory
-from ..._files.image import Image
+from ..._files.image import Channel, Image
+from ..._filters.pictures import in_rgb
 from .. import channels
 from ..layout import Layout
 from ..pipeline import Pipeline, run_steps
@@ -31,8 +33,8 @@ def filter_image(
     own_letters = image.letters if image.names_axes else ""
     image = with_colour_axis(image, steps, obeys_channel_axis)
     image = with_classes_or_colours(image, steps)
-    layout, axis = channels.split(_layout_of(image, steps), steps)
-    names = _channel_names(image, layout)
+    layout, axis = channels.split(layout_for(image, steps), steps)
+    names = channel_names(image, layout)
     # Fitted, they say that the channels ran one by one, which a replay must know.
     stored = steps if axis is None else layout.fit_all(steps)
     recipe, notes = _recipe(image, channels.with_names(stored, names))
@@ -42,19 +44,21 @@ def filter_image(
         )
     else:
         results = _by_channel(image, layout, axis, steps)
-    return [
-        # --channel-axis renames no axis.
-        replace(
-            each.relabelled(own_letters)
-            if len(own_letters) == len(each.axes)
-            else each,
-            recipe=recipe,
-        ).noting(*notes)
-        for each in results
-    ]
+    if len(own_letters) == len(results[0].axes):  # --channel-axis renames no axis.
+        results = [each.relabelled(own_letters) for each in results]
+    if steps[-1].filter.is_picture:
+        results = [_in_rgb(each) for each in results]
+    return [replace(each, recipe=recipe).noting(*notes) for each in results]
 
 
-def _layout_of(image: Image, steps: Sequence[Step]) -> Layout:
+def _in_rgb(image: Image) -> Image:
+    """A picture has colours of its own, so only the channels' names stay."""
+    names = tuple(Channel(each.name) for each in image.channels)
+    data, axes = in_rgb(image.data), (*image.axes, Axis("S"))
+    return replace(image, data=data, axes=axes, channels=names, is_negative=False)
+
+
+def layout_for(image: Image, steps: Sequence[Step]) -> Layout:
     """A file that does not name its axes takes the channels from the steps' image."""
     layout, seen = Layout(image.axes, image.has_alpha), channels.seen_axes(steps)
     fits = len(seen) == len(image.axes) and ("S" in seen) == ("S" in image.letters)
@@ -65,7 +69,7 @@ def _layout_of(image: Image, steps: Sequence[Step]) -> Layout:
     )
 
 
-def _channel_names(image: Image, layout: Layout) -> list[str]:
+def channel_names(image: Image, layout: Layout) -> list[str]:
     count = image.data.shape[layout.letters.index("C")] if "C" in layout.letters else 1
     names = [channel.name for channel in image.channels]
     return names if len(names) == count else [""] * count
@@ -75,7 +79,7 @@ def _by_channel(
     image: Image, layout: Layout, axis: int, steps: Sequence[Step]
 ) -> list[Image]:
     names, axes = (
-        _channel_names(image, layout),
+        channel_names(image, layout),
         image.axes[:axis] + image.axes[axis + 1 :],
     )
     is_described = len(image.channels) == len(names)
@@ -170,8 +174,8 @@ def _filter(image: Image, layout: Layout, steps: Sequence[Step]) -> list[Image]:
 
 def made_with(image: Image, steps: Sequence[Step], stored: Any) -> bool:
     """Whether a stored recipe is the one that these steps give a result of `image`."""
-    layout, _ = channels.split(_layout_of(image, steps), steps)
-    new = channels.with_names(steps, _channel_names(image, layout))
+    layout, _ = channels.split(layout_for(image, steps), steps)
+    new = channels.with_names(steps, channel_names(image, layout))
     wanted, found = parse_steps(_recipe(image, new)[0]), parse_steps(stored)
 
     def key(step: Step, open_seeds: Iterable[str]) -> Any:

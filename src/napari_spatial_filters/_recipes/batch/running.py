@@ -202,7 +202,7 @@ class Batch:
 
     def _convert(self, conversion: Conversion, tell: Tell) -> None:
         source, targets, fallback = conversion
-        with _telling_failure(source.path, tell):
+        with telling_failure(source.path, tell):
             if source.left_out:
                 tell(Outcome(source.path, left_out=source.left_out))
             else:
@@ -317,7 +317,7 @@ class Batch:
             own = source / node.path
             places = {at: [store / node.path] for at, store in stores.items()}
             read = cache(partial(formats.read_member, node))
-            with subtask(index, len(group.images)), _telling_failure(own, fail):
+            with subtask(index, len(group.images)), telling_failure(own, fail):
                 paths, skipped = self._to_do(own, places, read)
                 tell(
                     self._filter(own, [read()], paths, ".ome.zarr")
@@ -391,7 +391,7 @@ def _flat(paths: Paths) -> list[Path]:
 
 
 @contextmanager
-def _telling_failure(source: Path, tell: Tell) -> Iterator[None]:
+def telling_failure(source: Path, tell: Tell) -> Iterator[None]:
     try:
         yield
     except Cancelled:

@@ -1,0 +1,33 @@
+"""Short lines along the fibres."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._recipes.step import Step
+from ..layer_data import LayerData
+from ..snapshot import Snapshot
+from .grid import drawn_axes, strongest_pixels, vectors_at, vectors_layer
+
+# A line is left out where the direction is this much weaker than the strong ones.
+_WEAKEST = 0.02
+
+
+def lines_layer(
+    source: Snapshot, step: Step, field: Sequence[LayerData], _: Sequence[LayerData]
+) -> LayerData:
+    """Lines from the layers of an orientation `step`, as long as they are coherent."""
+    axes = drawn_axes(source, step)
+    angle, coherence, energy = (layer.levels[0] for layer in field)
+    pixels, cell = strongest_pixels(strength := coherence * energy, axes)
+    if len(found := strength[pixels]):
+        pixels = tuple(at[found > _WEAKEST * np.percentile(found, 90)] for at in pixels)
+    radians = np.radians(angle[pixels])
+    # napari scales vectors as it does pixels, which would turn them.
+    sizes = np.broadcast_to(step.options["spacing"] or 1, 2)
+    spans = np.c_[-np.sin(radians), np.cos(radians)] * (sizes.min() / sizes)
+    vectors = vectors_at(pixels, spans * cell * coherence[pixels][:, None], axes)
+    vectors[:, 0] -= vectors[:, 1] / 2
+    name = f"{source.name} fibre lines"
+    looks = {"vector_style": "line", "edge_width": cell / 10}
+    return vectors_layer(source, step, field[0], vectors, name=name, **looks)
