@@ -63,6 +63,17 @@ def test_one_mask_of_the_luminance(rng):
     assert_array_equal(result, image @ [0.2125, 0.7154, 0.0721] > 0.5)
 
 
+@pytest.mark.parametrize("options", [{}, {"size": 3, "mode": "shrink"}])
+def test_transparent_pixels_are_left_out_of_one_mask(rng, options):
+    image, options = rng.random((9, 9, 4)), options | {"channel_axis": -1}
+    image[:4] = 5, 5, 5, 0
+    result = sf.threshold(image, alpha=True, separate_colours=False, **options)
+    assert not result[:4].any()
+    assert_array_equal(
+        result[4:], sf.threshold(image[4:], separate_colours=False, **options)
+    )
+
+
 def test_two_levels_and_values_that_are_not_finite():
     image = np.array([0, 0, 255], "u1")
     assert sf.threshold(image, light_background=True).tolist() == [True, True, False]

@@ -50,6 +50,8 @@ class FilterInput:
     requested_dtype: DType | None = None
     # The source's colour axis, if the filter reads its luminance. `shape` lacks it.
     luminance_axis: int | None = None
+    # That luminance is NaN where the source is transparent.
+    hides_transparent: bool = False
     # A block holds all channels, whichever of them its tile has.
     joins_colours: bool = False
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.cached import cached_property
-from .._base.colour import luminance
+from .._base.colour import luminance, visible_luminance
 from .._base.sources import as_source, is_lazy, placeholder_array, reduce_axis
 from .._engine.evaluate import evaluate
 from .._engine.plan import Plan
@@ -127,7 +127,8 @@ class Filter:
             defaults = {name: self.signature.parameters[name].default for name in names}
             identity = self.name, defaults | given | seeds, source
         if (axis := plan.input.luminance_axis) is not None:
-            source = reduce_axis(source, axis, luminance, plan.input.dtype)
+            grey = visible_luminance if plan.input.hides_transparent else luminance
+            source = reduce_axis(source, axis, grey, plan.input.dtype)
         return plan.on(source, identity)
 
     def _warn_of_unused_size(self, given: Mapping[str, Any]) -> None:

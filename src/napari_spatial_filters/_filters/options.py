@@ -26,6 +26,8 @@ class Hint:
     label: str = ""
     # Shown unfolded, as the first option and required ones are.
     main: bool = False
+    # The box to tick in order to give an optional length.
+    switch: str = "Set by hand"
     # The span of its slider. Larger values can still be typed.
     slider: tuple[float, float] | None = None
     # What a required option starts at in a widget.

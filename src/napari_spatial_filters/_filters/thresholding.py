@@ -90,7 +90,8 @@ def threshold(
     value: Annotated[float | None, Hint(measured="Otsu's threshold")] = None,
     *,
     size: Annotated[
-        int | Sequence[int] | None, Hint("size", "Local size", main=True)
+        int | Sequence[int] | None,
+        Hint("size", "Size", main=True, switch="Use the local mean"),
     ] = None,
     offset: Annotated[float, Hint(main=True)] = 0.0,
     light_background: LightBackground = False,
@@ -131,7 +132,11 @@ def threshold(
     array([False, False,  True, False,  True])
     """
     inp = FilterInput.of(image, size, **common)
-    inp = inp if separate_colours else inp.in_luminance("one mask")
+    if not separate_colours:
+        has_alpha, inp = inp.has_alpha, inp.in_luminance("one mask")
+        inp = replace(
+            inp, hides_transparent=has_alpha, omit_nan=inp.omit_nan or has_alpha
+        )
     outputs = (replace(_MASK, dtype=inp.requested_dtype or _MASK.dtype),)
     is_below, offset = bool(light_background), checks.number("offset", offset)
     offset = int(offset) if offset == int(offset) else offset  # Keeps 64 bits exact.

@@ -1,7 +1,9 @@
 """A layer with an axis of channels: taken apart for the steps, and joined again."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 from .._base import views
 from .._base.sources import Source
@@ -12,6 +14,7 @@ from .geometry import Geometry, Viewport
 from .layer_data import LayerData
 from .roi import ROI
 from .snapshot import Snapshot
+from .special import LABEL_STYLES
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,11 @@ class Channels:
         kwargs |= source.placed(
             result.corner, level, has_colour, kwargs.get("rgb", False)
         )
+        if self.steps[-1].filter.is_picture:
+            kwargs["rgb"] = True
+        if result.style and not images:
+            counts = reduce(operator.add, (part.counts for part in parts))
+            kwargs |= LABEL_STYLES[result.style](counts)
         return replace(
             result,
             kwargs=kwargs,

@@ -9,10 +9,11 @@ from napari.layers import Layer
 
 from .._base import checks
 from .._base.progress import map_with_progress
+from .._filters.declaration import find
 from .job import Job
-from .kinds import is_source, unwrap_proxy
+from .kinds import can_filter, unwrap_proxy
+from .labels import why_not
 from .roi import ROI
-from .snapshot import selected_sources
 from .viewing import Target, add_results
 
 
@@ -35,8 +36,8 @@ def apply(
         It needs no window.
     name : str
         The filter's function, such as "median".
-    layer : Image layer, its name, or a list of them, optional
-        By default the active layer, or each of the selected image layers.
+    layer : Image or Labels layer, its name, or a list of them, optional
+        By default the active layer, or each selected one that the filter takes.
     physical : bool
         `size` and `sigma` are in the layer's units, and Sobel uses its pixel sizes.
     region : Shapes or Labels layer, or its name, optional
@@ -51,7 +52,8 @@ def apply(
         `output="magnitude"` leaves out Sobel's directions.
         These switches add a further layer: `vectors` for "sobel", `add_background` for
         "subtract_background", `changed` for "remove_outliers", and `noise_map` and
-        `corrupted` for "adaptive_mean".
+        `corrupted` for "adaptive_mean". "orientation" gives a picture, unless `output`
+        names one of its results, and has `add_angle`, `add_coherence` and `vectors`.
 
     Returns
     -------
@@ -75,17 +77,20 @@ def apply(
     if not hasattr(viewer, "layers"):
         raise TypeError(checks.must_be("viewer", viewer, "a napari viewer"))
     if layer is None:
-        layers = selected_sources(viewer)
+        selected = [e for e in viewer.layers if e in viewer.layers.selection]
+        layers = [each for each in selected if not why_not(find(name), each)]
+        layers = layers or [*filter(can_filter, selected)]
     else:
         listed = layer if isinstance(layer, list | tuple | set) else [layer]
         layers = [_layer(viewer, "layer", each) for each in listed]
     if not layers:
         raise ValueError("no image layer is selected; select one or pass layer=")
     for each in layers:
-        if not is_source(each):
-            raise TypeError(
-                f"layer must be an Image layer and no preview, got {each!r}"
-            )
+        if not can_filter(each):
+            allowed = "an Image layer or a Labels layer, and no preview"
+            raise TypeError(f"layer must be {allowed}, got {each!r}")
+        if problem := why_not(find(name), each):
+            raise TypeError(problem)
     roi = None
     if region is not None:
         region = _layer(viewer, "region", region)

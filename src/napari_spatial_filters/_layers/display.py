@@ -69,7 +69,7 @@ def set_kwargs(
     """Set what differs from `before`, so that the user's own changes stay."""
     for name, value in kwargs.items():
         is_automatic = name == "contrast_limits" and kwargs["auto_contrast"]
-        is_fixed = name in ("rgb", "multiscale", "features") or (
+        is_fixed = name in ("rgb", "multiscale") or (
             name == "colormap" and not is_image(layer)
         )
         if not (is_automatic or is_fixed or _is_same(value, before.get(name))):
@@ -79,4 +79,6 @@ def set_kwargs(
 def _is_same(a: Any, b: Any) -> bool:
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return np.array_equal(a, b)
-    return a is b or bool(a == b)
+    # Features are a table, which has no plain equality.
+    is_table = hasattr(a, "columns") or hasattr(b, "columns")
+    return a is b or (not is_table and bool(a == b))

@@ -23,6 +23,7 @@ from .._recipes.pipeline import Measure, Pipeline, run_steps
 from .._recipes.step import Step, ending_in
 from .channel_axis import Channels
 from .geometry import Viewport, plane_axes
+from .labels import check_binary, check_kinds
 from .layer_data import LayerData
 from .roi import ROI
 from .sampling import sample_regions
@@ -64,6 +65,7 @@ class Job:
 
         `physical` lengths are in `unit`, or else in the layer's own.
         """
+        name = name if options.get("output") else find(name).shown_as or name
         source, switches = Snapshot.of(layer), find(name).companions
         own = {key: value for key, value in options.items() if key not in switches}
         step = Step.of(name, own, own.pop("output", None))
@@ -80,8 +82,13 @@ class Job:
 
     def first_plan(self) -> Plan:
         """It reads nothing, and raises if an option of the first step is wrong."""
+        check_kinds(self.source.name, self.steps[:1], [self._is_labels])
         job = next(iter(self._channels[1]), self)
         return job.source.layout.fit(job._steps[0]).plan(job.source.levels[0])
+
+    @property
+    def _is_labels(self) -> bool:
+        return self.source.labels is not None
 
     @property
     def _steps(self) -> Sequence[Step]:
@@ -128,6 +135,7 @@ class Job:
         results = [made[first.output_index]] if drawn and first.output else made[:]
         for index, companion in enumerate(self.companions, 1):
             step = self.steps[0].for_filter(companion.filter_name).changed(dtype=None)
+            step = replace(step, output=companion.output)
             with subtask(index, parts):
                 layers = replace(self, steps=[step])._run_levels(lazy)
             if companion.style in DRAWINGS:
@@ -152,6 +160,8 @@ class Job:
             return channels.joined(made, viewport.level)
         level, is_estimate = viewport.level, False
         data = self.source.levels[level]
+        if self._is_labels:
+            check_binary(self.source.name, data, self.steps, [viewport.region])
         is_small = math.prod(data.shape) <= _MOST_MEASURED
         is_cheap = is_small and not (is_lazy(data) or self.lazy)
 
@@ -202,7 +212,10 @@ class Job:
         def mask(step: Step, plan: Plan, offset: Sequence[int]) -> Source | None:
             return step.roi and step.roi.mask(geometry, level, offset, plan.input.shape)
 
-        done = run_steps(steps, data, layout, measure=measure, mask=mask)
+        done = run_steps(
+            steps, data, layout, measure=measure, mask=mask, is_labels=self._is_labels
+        )
+        check_kinds(self.source.name, self.steps, done.on_labels)
         done.labels = done.labels if self.steps else ["unchanged"]
         return done
 
@@ -226,6 +239,9 @@ class Job:
         if channels:
             made = map_with_progress(lambda job: job._run_levels(lazy), jobs)
             return channels.joined(dict(enumerate(made)))
+        if self._is_labels:
+            patches = sample_regions(self.first_plan()) if lazy else None
+            check_binary(self.source.name, self.source.levels[0], self.steps, patches)
         estimates: dict[int, Mapping[str, Any]] = {}
 
         def measure(index: int, plan: Plan) -> Mapping[str, Any]:

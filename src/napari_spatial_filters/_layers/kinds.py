@@ -39,5 +39,9 @@ def is_source(layer: Layer) -> bool:
     return is_image(layer) and layer not in temporary_layers
 
 
+def can_filter(layer: Layer) -> bool:
+    return has_pixels(layer) and layer not in temporary_layers
+
+
 def is_region(layer: Layer) -> bool:
     return isinstance(layer, Labels | Shapes) and layer not in temporary_layers

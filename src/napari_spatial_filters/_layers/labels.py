@@ -1,13 +1,16 @@
-"""Which filters a Labels layer is for, and which an image."""
+"""Labels layers: which filters take them, their looks, and their counts."""
 
+import copy
 from collections.abc import Sequence
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 from napari.layers import Layer
 
-from .._base.regions import Region
+from .._base.regions import Region, full_slices
 from .._base.sources import Source
+from .._base.types import Array
 from .._engine.filter_input import FilterInput
 from .._engine.plan import Block, Reduction, block_reader
 from .._engine.reductions import reduce
@@ -24,10 +27,47 @@ def why_not(declared: Filter, layer: Layer) -> str:
     return refusal(declared, layer.name, is_labels=not is_image(layer))
 
 
+def label_looks(layer: Layer) -> dict[str, Any] | None:
+    if is_image(layer):
+        return None
+    looks = {
+        name: getattr(layer, name) for name in ("opacity", "blending", "rendering")
+    }
+    if len(layer.features.columns):
+        looks["features"] = layer.features.copy()
+    # napari writes a layer's selected label into its colormap.
+    return looks | {"colormap": copy.copy(layer.colormap)}
+
+
+def label_counts(labels: Array) -> Array:
+    """How many pixels have each value of uint8."""
+
+    def count(block: Block) -> Array:
+        return np.bincount(block.data.reshape(-1), minlength=256)
+
+    def finish(counts: Array | None) -> Array:
+        return np.zeros(256, int) if counts is None else counts
+
+    reader, whole = block_reader(FilterInput.of(labels)), [full_slices(labels.shape)]
+    return reduce(Reduction(reader, whole, count, np.add, finish), labels)
+
+
+def check_kinds(name: str, steps: Sequence[Step], on_labels: Sequence[bool]) -> None:
+    """Raise if a step does not take what it is given.
+
+    A mask that an earlier step has made of an image may be filtered as an image.
+    """
+    for at, (step, is_labels) in enumerate(zip(steps, on_labels, strict=False)):
+        given = f"The result of {steps[at - 1].name}" if at else name
+        problem = refusal(step.filter, given, is_labels=is_labels)
+        if problem and (on_labels[0] or not is_labels):
+            raise TypeError(problem)
+
+
 def check_binary(
-    name: str, labels: Source, steps: Sequence[Step], regions: Sequence[Region]
+    name: str, labels: Source, steps: Sequence[Step], regions: Sequence[Region] | None
 ) -> None:
-    """Raise if a step that is for masks would get several labels."""
+    """Raise if a step for masks finds several labels in `regions`, or in all."""
     on_labels = takewhile(lambda step: step.filter.takes != "image", steps)
     if not (for_masks := [step for step in on_labels if step.filter.takes == "mask"]):
         return
@@ -37,7 +77,10 @@ def check_binary(
         is_between = (block.data != low) & (block.data != high)
         return {low, high, block.data.flat[np.argmax(is_between)]} - {0}
 
-    reader = block_reader(FilterInput.of(labels))
+    reader, regions = (
+        block_reader(FilterInput.of(labels)),
+        regions or [full_slices(labels.shape)],
+    )
     found = reduce(
         Reduction(reader, regions, some_labels, set.union, lambda s: s or ()), labels
     )

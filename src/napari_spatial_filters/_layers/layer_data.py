@@ -33,6 +33,9 @@ class LayerData:
     source_name: str = ""
     # The results of the channels that it was joined from, without their data.
     parts: Sequence["LayerData"] = ()
+    # For labels with a special look: its name, and how many pixels have each label.
+    style: str = ""
+    counts: Any = None
 
     @property
     def levels(self) -> list[Any]:

@@ -14,6 +14,7 @@ from .._base.regions import Region, full_slices, region_shape
 from .._base.sources import Source, is_lazy, read
 from .._base.types import Array
 from .._engine.plan import Plan
+from . import kinds
 from .geometry import displayed_plane, plane_axes
 from .snapshot import sources_of
 
@@ -53,11 +54,12 @@ class Sample(NamedTuple):
     # The middle of the plane on screen, in grey.
     pixels: Array
     has_nans: bool
+    is_colour: bool = False
 
 
 def sample_reader(viewer: ViewerModel, layer: Layer) -> Callable[[], Sample]:
     """A function that reads the sample, on any thread."""
-    shown, is_rgb = displayed_plane(viewer, layer), layer.rgb
+    shown, is_rgb = displayed_plane(viewer, layer), kinds.is_rgb(layer)
     source = sources_of(layer)[shown.level]
     radius = 128 if is_lazy(source) else 384
     middles = [(part.start + part.stop) // 2 for part in shown.region]
@@ -72,7 +74,7 @@ def sample_reader(viewer: ViewerModel, layer: Layer) -> Callable[[], Sample]:
         searched = source if is_quick(source) and source.size <= _SEARCHED else pixels
         has_nans = pixels.dtype.kind == "f" and bool(np.isnan(searched.min()))
         grey = luminance(pixels, -1) if is_rgb else pixels
-        return Sample(grey.reshape(plane), has_nans)
+        return Sample(grey.reshape(plane), has_nans, is_rgb)
 
     return read_sample
 

@@ -17,6 +17,7 @@ from .axes import layer_axes
 from .geometry import Geometry
 from .headers import Header, header_of
 from .kinds import is_rgb, is_source, levels_of, shape_of
+from .labels import label_looks
 from .layer_data import LayerData
 
 
@@ -53,6 +54,8 @@ class Snapshot:
     history: list[Any]
     is_rgb: bool
     header: Header
+    # For a Labels layer, the arguments that give another one its looks.
+    labels: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, layer: Layer) -> "Snapshot":
@@ -60,7 +63,7 @@ class Snapshot:
         history = [] if stored is None else _history(stored)
         levels, is_multiscale = sources_of(layer), bool(layer.multiscale)
         layout, geometry = layout_of(layer), Geometry.of(layer)
-        known = history, is_rgb(layer), header_of(layer)
+        known = history, is_rgb(layer), header_of(layer), label_looks(layer)
         return cls(layer.name, levels, is_multiscale, layout, geometry, *known)
 
     def channel(self, axis: int, position: int) -> "Snapshot":

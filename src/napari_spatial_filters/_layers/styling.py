@@ -1,16 +1,21 @@
 """Results as layer data: their kind, colours and contrast limits."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from .._base.regions import full_slices
 from .._engine.filter_input import FilterInput
 from .._engine.ranges import finite_range
 from .._engine.reductions import reduce
+from .._filters.pictures import in_rgb
 from .._recipes.pipeline import Pipeline
+from .labels import label_counts
 from .layer_data import LayerData
 from .snapshot import Snapshot
-from .special import LABEL_STYLES
+from .special import IMAGE_STYLES, LABEL_STYLES
 
 
 def styled(
@@ -35,10 +40,20 @@ def styled(
     kind, has_colour = "labels", "S" in layout.letters
     keeps_units = output.role == "same" and pipeline.keeps_units
     levels = [pipeline.steps[-1].as_shown(output.name, level) for level in levels]
-    if output.style:
-        kwargs |= LABEL_STYLES[output.style]()
-    elif output.role in ("same", "own"):
+    style, counts = output.style * (output.style in LABEL_STYLES), None
+    if style:
+        shown = partial(pipeline.steps[-1].as_shown, output.name)
+        parts = map(shown, samples()) if samples else levels[:1]
+        counts = np.sum([*map(label_counts, parts)], axis=0)
+        kwargs |= LABEL_STYLES[style](counts)
+    elif pipeline.gives_labels(index):
+        kwargs |= source.labels or {}
+    elif output.role == "picture":
+        kind, levels = "image", [in_rgb(level) for level in levels]
+        kwargs["contrast_limits"] = 0, 255
+    else:
         kind = "image"
+        kwargs |= IMAGE_STYLES.get(output.style, {})
         kwargs["rgb"] = source.is_rgb and len(layout.axes) == len(source.layout.axes)
         if not keeps_units:
             low, high = output.limits or _range_of(
@@ -48,6 +63,8 @@ def styled(
                 low, high = min(low, 0), max(high, 1)
             kwargs["contrast_limits"] = low, high
     kwargs |= source.placed(corner, level or 0, has_colour, kwargs.get("rgb", False))
+    if output.role == "picture":
+        kwargs["rgb"] = True
     data = list(levels) if kwargs["multiscale"] else levels[0]
     statistics = [
         (step.filter.options[name], value)
@@ -62,6 +79,8 @@ def styled(
         statistics,
         pipeline.warnings,
         corner=corner,
+        style=style,
+        counts=counts,
         source_name=source.name,
     )
 

@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from .display import can_hold, display_kwargs, make_layer, set_kwargs
-from .kinds import is_image, is_rgb, is_source
+from .kinds import can_filter, is_image, is_rgb
 from .layer_data import LayerData
 from .provenance import family_of, origin_of, record
 
@@ -96,21 +96,28 @@ def _unlinked(emitter: Any) -> Iterator[None]:
 
 def shown_for(viewer: ViewerModel, layer: Layer) -> list[Layer]:
     """The images on screen for `layer`: itself, or those that have taken its place."""
-    if is_image(layer) and layer.visible:
+    if layer.visible and (is_image(layer) or _is_from_labels(layer)):
         return [layer]
-    return [each for each in _family_images(viewer, layer) if each.visible]
+    return [each for each in _family(viewer, layer) if each.visible]
 
 
-def _family_images(viewer: ViewerModel, layer: Layer) -> list[Layer]:
-    family, images = family_of(layer), filter(is_source, viewer.layers)
-    return [each for each in images if family_of(each) == family]
+def _is_from_labels(layer: Layer) -> bool:
+    parent = (origin := origin_of(layer)) and origin.parent()
+    return parent is not None and not is_image(parent)
+
+
+def _family(viewer: ViewerModel, layer: Layer) -> list[Layer]:
+    """The images that `layer` belongs with, or the labels if it was made of labels."""
+    family, of_labels = family_of(layer), _is_from_labels(layer)
+    kin = (e for e in viewer.layers if can_filter(e) and is_image(e) != of_labels)
+    return [each for each in kin if family_of(each) == family]
 
 
 def reveal_source(viewer: ViewerModel, removed: Layer) -> None:
     """Show the source again when its result is deleted, which undoes the filter."""
     origin = origin_of(removed)
-    if origin and is_image(removed) and removed.visible:
-        kin = _family_images(viewer, removed)
+    if origin and (is_image(removed) or _is_from_labels(removed)) and removed.visible:
+        kin = _family(viewer, removed)
         sources = [each for each in (origin.parent(), origin.root()) if each in kin]
         if sources and not any(each.visible for each in kin):
             set_visible(viewer, {sources[0]: True})

@@ -40,8 +40,15 @@ class Pipeline:
     warnings: list[str] = field(default_factory=list)
     # Whether the steps before the last kept the image's units.
     keeps_units: bool = True
+    # Whether each step was given a mask or labels.
+    on_labels: list[bool] = field(default_factory=list)
     # Where the result starts in the image.
     start: list[int] = field(default_factory=list)
+
+    def gives_labels(self, index: int) -> bool:
+        output, takes = self.plan.outputs[index], self.steps[-1].filter.takes
+        keeps = self.on_labels[-1] and takes != "image" and output.dtype.kind != "f"
+        return keeps or output.role in ("mask", "classes")
 
     @property
     def output_indices(self) -> Sequence[int]:
@@ -57,6 +64,7 @@ def run_steps(
     *,
     measure: Measure = lambda index, plan: reductions.measure(plan),
     mask: Mask = lambda step, plan, offset: None,
+    is_labels: bool = False,
 ) -> Pipeline:
     """Steps on a lazy image stay lazy; `as_view` makes any image so."""
     if not steps:
@@ -70,6 +78,7 @@ def run_steps(
                 output = done.steps[-1].output_index
                 image = _intermediate(done.plan)[output]
             done.keeps_units &= done.plan.outputs[output].role == "same"
+            is_labels = done.gives_labels(output)
         step = (done.layout.fit(step) if done.layout else step).seeded()
         plan = step.plan(image)
         with subtask(2 * index, 2 * len(steps) - 1):
@@ -95,6 +104,7 @@ def run_steps(
             done.layout = done.layout and done.layout.without_colour()
         done.start = [a + b for a, b in zip(done.offset, corner, strict=True)]
         done.steps.append(step)
+        done.on_labels.append(is_labels)
         done.labels.append(plan.label)
         done.statistics.append(statistics or {})
     return done

@@ -10,5 +10,6 @@ from .docks.filter import FilterDock
 def __getattr__(name: str) -> type[FilterDock]:
     if name not in FILTERS:
         raise AttributeError(f"there is no filter called {name!r}")
+    name = FILTERS[name].shown_as or name
     title = name.title().replace("_", "")
     return type(f"{title}Dock", (FilterDock,), {"declared": FILTERS[name]})

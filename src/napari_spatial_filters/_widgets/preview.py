@@ -90,7 +90,7 @@ class Preview:
         sources = [target.source for target in targets]
         self._listen_to(
             [layer.events.data for layer in [*sources, region] if layer is not None]
-            + ([region.events.paint] if isinstance(region, Labels) else [])
+            + [e.events.paint for e in [*sources, region] if isinstance(e, Labels)]
         )
         self._viewer.dims.events.point.connect(self._on_slider)
         self._statistics = {layer: self._statistics.get(layer, {}) for layer in sources}

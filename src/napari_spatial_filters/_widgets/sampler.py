@@ -37,7 +37,7 @@ class Sampler:
         def read() -> Sample | None:
             samples = [reader() for reader in readers]
             has_nans = any(sample.has_nans for sample in samples)
-            return Sample(samples[0].pixels, has_nans) if samples else None
+            return samples[0]._replace(has_nans=has_nans) if samples else None
 
         if all(is_quick(sources_of(layer)[0]) for layer in layers):
             self._arrive(read())

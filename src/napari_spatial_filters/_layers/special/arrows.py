@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._base.colour import luminance
+from ..._base.types import Array
 from ..._recipes.step import Step
 from ..layer_data import LayerData
 from ..snapshot import Snapshot
-from .grid import drawn_axes, strongest_pixels, vectors_at, vectors_layer
+from .grid import cell_side, drawn_axes, vectors_at, vectors_layer
 
 
 def arrows_layer(
@@ -31,7 +32,7 @@ def arrows_layer(
     *_, height, width = np.broadcast_to(step.options["spacing"] or 1, len(slopes))
     gy, gx = gy / height, gx / width
     strength = np.where(labels > 0, np.hypot(gy, gx), 0)
-    pixels, cell = strongest_pixels(strength, axes)
+    pixels = _strongest_pixels(strength, axes, cell := cell_side(labels.shape, axes))
     spans = (
         np.c_[gy[pixels], gx[pixels]] * cell / (strength[pixels].max(initial=0) or 1)
     )
@@ -44,3 +45,21 @@ def arrows_layer(
         vector_style="arrow",
         edge_width=cell / 8,
     )
+
+
+def _strongest_pixels(
+    strength: Array, axes: Sequence[int], cell: int
+) -> tuple[Array, ...]:
+    """The strongest above 0 in each cell of each plane."""
+    planes = np.moveaxis(np.where(np.isfinite(strength), strength, 0), axes, (-2, -1))
+    *others, height, width = planes.shape
+    padding = [(0, 0)] * len(others) + [(0, -height % cell), (0, -width % cell)]
+    cells = np.pad(planes, padding).reshape(*others, -(-height // cell), cell, -1, cell)
+    cells = cells.swapaxes(-3, -2)
+    cells = cells.reshape(*cells.shape[:-2], -1)
+
+    *plane, row, column = found = np.nonzero(cells.max(axis=-1))
+    down, across = np.divmod(cells.argmax(axis=-1)[found], cell)
+    order = [axis for axis in range(strength.ndim) if axis not in axes] + list(axes)
+    places = [*plane, row * cell + down, column * cell + across]
+    return tuple(places[at] for at in np.argsort(order))

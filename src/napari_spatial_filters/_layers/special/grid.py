@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._base.types import Array, Shape
 from ..._recipes.step import Step
 from ..layer_data import LayerData
 from ..snapshot import Snapshot
@@ -22,25 +22,9 @@ def drawn_axes(source: Snapshot, step: Step) -> list[int]:
     return [at - ("S" in letters[:at]) for at in axes]
 
 
-def strongest_pixels(
-    strength: Array, axes: Sequence[int]
-) -> tuple[tuple[Array, ...], int]:
-    """The strongest pixel above 0 in each cell of each plane, and a cell's side."""
-    planes = np.moveaxis(np.where(np.isfinite(strength), strength, 0), axes, (-2, -1))
-    *others, height, width = planes.shape
-    cell = math.ceil(
-        max(4, max(height, width) / _MOST_ACROSS, (planes.size / _MOST_IN_ALL) ** 0.5)
-    )
-    padding = [(0, 0)] * len(others) + [(0, -height % cell), (0, -width % cell)]
-    cells = np.pad(planes, padding).reshape(*others, -(-height // cell), cell, -1, cell)
-    cells = cells.swapaxes(-3, -2)
-    cells = cells.reshape(*cells.shape[:-2], -1)
-
-    *plane, row, column = found = np.nonzero(cells.max(axis=-1))
-    down, across = np.divmod(cells.argmax(axis=-1)[found], cell)
-    order = [axis for axis in range(strength.ndim) if axis not in axes] + list(axes)
-    places = [*plane, row * cell + down, column * cell + across]
-    return tuple(places[at] for at in np.argsort(order)), cell
+def cell_side(shape: Shape, axes: Sequence[int]) -> int:
+    across = max(shape[at] for at in axes) / _MOST_ACROSS
+    return math.ceil(max(4, across, (math.prod(shape) / _MOST_IN_ALL) ** 0.5))
 
 
 def vectors_at(pixels: Sequence[Array], spans: Array, axes: Sequence[int]) -> Array:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,22 @@ class Table:
         if self.path.suffix.lower() != ".csv":
             raise ValueError(f"a table's name must end in .csv, got {self.path}")
         check_access(self.path)
+
+    @classmethod
+    def in_folder(
+        cls,
+        folder: Path,
+        steps: Sequence[Step],
+        sources: Sequence[Input],
+        *,
+        replaces: bool,
+    ) -> "Table | None":
+        """Named after what the steps measure. None if that is nothing."""
+        if (measurement := measurement_of(steps)) is None:
+            return None
+        endings = chain([""], (f" {number}" for number in count(2)))
+        paths = (folder / f"{measurement.filter_name}{each}.csv" for each in endings)
+        return cls(next(p for p in paths if replaces or not p.exists()), steps, sources)
 
     def write(self, told: Sequence[Outcome] = ()) -> list[Outcome]:
         """Returns the outcomes that a run on the same inputs has not `told` of."""

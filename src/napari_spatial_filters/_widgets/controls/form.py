@@ -35,6 +35,9 @@ def suggestions(
     """Starting values that suit an image, given the other options."""
     found = {}
     for name, option in declared.options.items():
+        if option.hint.on_colour is not None:
+            is_colour = sample and sample.is_colour
+            found[name] = option.hint.on_colour if is_colour else option.default
         if option.hint.suggest and sample:
             with suppress(*USER_ERRORS):
                 found[name] = option.hint.suggest(sample.pixels, values)
@@ -60,7 +63,9 @@ class Form:
         self._options = {
             n: o
             for n, o in declared.options.items()
-            if n not in _FROM_LAYER and o.kind != "spacing"
+            if n not in _FROM_LAYER
+            and o.kind != "spacing"
+            and not (n == "separate_colours" and declared.drops_colour)
         }
         self._declared, self._length_units = declared, LengthUnits()
         self._touched: set[str] = set()
@@ -121,7 +126,8 @@ class Form:
 
     def needs_sample(self, layer: Layer) -> bool:
         is_float = np.dtype(layer.dtype).kind == "f"
-        return is_float or any(o.hint.suggest for o in self._options.values())
+        hints = (option.hint for option in self._options.values())
+        return is_float or any(h.suggest or h.on_colour is not None for h in hints)
 
     def suggest(self, sample: Sample | None) -> None:
         """Fit the starting values to an image, where the user has not set them."""

@@ -34,7 +34,7 @@ class LengthUnits(NamedTuple):
 class LengthControl(Control):
     def __init__(self, option: Option) -> None:
         self._option, self._units = option, LengthUnits()
-        self.in_use = CheckBox(text="Set by hand", value=not option.is_optional)
+        self.in_use = CheckBox(text=option.hint.switch, value=not option.is_optional)
         tip = "Switch off to set each filtered axis on its own."
         self.linked = checkbox("Same on every axis", tip, value=True)
         self.note, self.radius = TextLabel(), TextLabel()

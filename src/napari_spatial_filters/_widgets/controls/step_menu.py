@@ -15,6 +15,10 @@ EXAMPLE = "Gaussian then mean"
 _PROMPT, _HEADING = "Add a step…", "heading:"
 
 
+def _shown(name: str) -> str:
+    return FILTERS[name].shown_as or name
+
+
 @cache
 def _groups() -> dict[str, dict[str, str]]:
     """The title of each filter, by its submenu."""
@@ -23,7 +27,7 @@ def _groups() -> dict[str, dict[str, str]]:
     titles = {widget.command: widget.display_name for widget in offered.widgets}
     groups = {
         menu.label: {
-            item.command.rpartition(".")[2]: titles[item.command]
+            _shown(item.command.rpartition(".")[2]): titles[item.command]
             for item in offered.menus[menu.id]
         }
         for menu in offered.submenus
@@ -31,6 +35,7 @@ def _groups() -> dict[str, dict[str, str]]:
     listed = {name for group in groups.values() for name in group}
     rest = {
         name: name.replace("_", " ").capitalize()
+        + f": {', '.join(FILTERS[name].outputs)}" * bool(FILTERS[name].shown_as)
         for name in FILTERS
         if name not in listed
     }

@@ -58,7 +58,13 @@ class StepPage:
             if layer is not None:
                 layout = layout_of(layer)
                 axes = sorted(layout.axes_of(step))
-                if step.unit and None not in (sizes := layout.sizes_for(step, axes)):
+                # A spacing alone may have a unit, beside lengths in pixels.
+                has_unit = any(step.lengths.values()) or not step.length_options()
+                if (
+                    has_unit
+                    and step.unit
+                    and None not in (sizes := layout.sizes_for(step, axes))
+                ):
                     ratios = np.divide(layout.own_units(axes)[0], sizes)
                 axes = None if axes == filtered_plane(self._viewer, layer) else axes
         except ValueError:

@@ -11,6 +11,7 @@ from ..._base.sources import is_lazy
 from ..._filters.declaration import Filter
 from ..._layers.job import Job
 from ..._layers.kinds import is_source
+from ..._layers.labels import why_not
 from ..._layers.provenance import redone_by
 from ..._layers.snapshot import sources_of
 from ..._layers.viewing import Target, shown_for
@@ -18,9 +19,9 @@ from ..._recipes.step import Step
 from ..controls.form import Form
 from ..controls.scope import Scope
 from ..parts import Collapsible, checkbox, set_enabled
-from ..plots import LEGENDS
+from ..plots import LEGENDS, Legend
 from .base import USER_ERRORS
-from .previewing import PreviewDock
+from .previewing import PreviewDock, Results
 
 
 class FilterDock(PreviewDock):
@@ -47,11 +48,14 @@ class FilterDock(PreviewDock):
         self.more = Collapsible("More options", self.form.more)
         companions = self.companions.values()
         self.body.extend([self.form.main, self.form.nan_note, *companions])
+        self.legends: dict[str, Legend] = {}
         for name, switch in self.label_switches.items():
-            legend = LEGENDS[self.declared.as_labels[name].style]()
+            style = self.declared.as_labels[name].style
+            legend = self.legends[style] = LEGENDS[style]()
             self.body.extend([switch, legend])
             switch.changed.connect(lambda on, box=legend: box.native.setVisible(on))
-        self.body.extend([self.plots, self.more])
+        self.body.extend([self.plots, self.measurement, self.more])
+        self.measurement.offer(self.declared.measurement)
 
         self._followed: Any = None
         self._switches = [*self.label_switches.values(), self.lazy, *companions]
@@ -68,7 +72,7 @@ class FilterDock(PreviewDock):
 
     def _restore(self, form: Any, scope: Any, switches: list[bool]) -> None:
         self.form.restore(form)
-        self.scope.restore(scope, next(filter(is_source, self.selected()), None))
+        self.scope.restore(scope, next((t.source for t in self.targets()), None))
         for switch, value in zip(self._switches, switches, strict=True):
             switch.value = value
 
@@ -76,7 +80,28 @@ class FilterDock(PreviewDock):
         return self.scope.region.layer
 
     def targets(self) -> list[Target]:
-        return [Target(layer, layer) for layer in self.selected() if is_source(layer)]
+        return [Target(e, e) for e in self.selected() if not why_not(self.declared, e)]
+
+    def _why_no_target(self) -> str:
+        selected = [] if self.targets() else self.selected()
+        return why_not(self.declared, selected[0]) if selected else ""
+
+    def heading_for(self, sources: Sequence[Layer]) -> str:
+        if problem := self._why_no_target():
+            return problem.rpartition(". ")[0] + "."  # The status has the remedy.
+        if not sources and self.declared.takes == "labels":
+            return "Select a Labels layer to filter."
+        return super().heading_for(sources)
+
+    def show_statistics(self, results: Results) -> None:
+        super().show_statistics(results)
+        for style, legend in self.legends.items():
+            found = (
+                each for made in results[:1] for each in made if each.style == style
+            )
+            legend.show_features(
+                next((each.kwargs["features"] for each in found), None)
+            )
 
     def updatable(self) -> list[Target]:
         """The selected results of this filter, or those on screen for the selection."""
@@ -113,7 +138,8 @@ class FilterDock(PreviewDock):
         set_enabled(self.apply_button, bool(sources) and not self.is_running)
         self.sampler.follow([each for each in sources if self.form.needs_sample(each)])
         # Layers come and go all the time, the preview's own among them.
-        followed = [*map(id, sources)], self.scope.length_units, id(self.region())
+        chosen = [*map(id, sources or self.selected())]
+        followed = chosen, self.scope.length_units, id(self.region())
         if followed != self._followed:
             self._followed = followed
             self.renew()
@@ -168,4 +194,4 @@ class FilterDock(PreviewDock):
             self.show_problem(error)
         else:
             if not (self.preview_switch.value and targets):
-                self.status.show_text()
+                self.status.show_text(self._why_no_target().rpartition(". ")[2])

@@ -1,12 +1,14 @@
 """The part of the Recipe dock that runs the steps on a folder of files."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QListWidget
 
+from ..._base.progress import subtask
 from ..._layers.from_images import Entry
 from ..._layers.gallery import Gallery
 from ..._layers.loading import read_entries
@@ -20,6 +22,7 @@ from ..._recipes.batch.running import (
     remarks,
     tally,
 )
+from ..._recipes.batch.table import Table
 from ..._recipes.recipe import Recipe
 from ..controls.fields import set_tooltip
 from ..parts import Choice, Collapsible, as_tooltip, button, column, labelled
@@ -88,22 +91,31 @@ class FolderRun:
             steps = self._recipe().steps
             suffix, rule = self.suffix.value, existing or self.existing.value
 
+            tables: list[str] = []
+
             def work() -> list[Outcome]:
                 if not source.is_dir():
                     raise ValueError(f"there is no folder {source}")
-                conversions = into_folder(find_images([source]), target, suffix)
-                batch = Batch(steps, conversions, rule)
+                inputs = find_images([source])
+                batch = Batch(steps, into_folder(inputs, target, suffix), rule)
                 target.mkdir(parents=True, exist_ok=True)
-                return batch.run()
+                table = Table.in_folder(target, steps, inputs, replaces=rule != "skip")
+                with subtask(0, 1 + bool(table)):
+                    outcomes = batch.run()
+                if table:
+                    with subtask(1, 2):
+                        outcomes += table.write(outcomes)
+                    tables.append(f"The table is {table.path.name}.")
+                return outcomes
 
             self.end_check()  # Its layers may be reading from the results.
             self._dock.status.show_text()
-            self._dock.start("folder", work, self._report)
+            self._dock.start("folder", work, partial(self._report, tables))
 
-    def _report(self, outcomes: list[Outcome]) -> None:
+    def _report(self, tables: list[str], outcomes: list[Outcome]) -> None:
         failures = [f"{o.source.name}: {o.problem}" for o in outcomes if o.problem]
         inform(tally(outcomes))
-        lines = [tally(outcomes), *failures[:_MOST_LISTED_FAILURES]]
+        lines = [tally(outcomes), *tables, *failures[:_MOST_LISTED_FAILURES]]
         # The list below marks the outdated ones.
         lines += remarks([each._replace(is_outdated=False) for each in outcomes])
         self._dock.status.show_text("\n".join(lines), is_problem=bool(failures))

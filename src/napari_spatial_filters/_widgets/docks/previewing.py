@@ -15,7 +15,7 @@ from ..._base.progress import map_with_progress
 from ..._layers.before_view import BeforeView, on_screen
 from ..._layers.differences import Applied, Difference, Previewer
 from ..._layers.job import Job
-from ..._layers.kinds import is_source, temporary_layers
+from ..._layers.kinds import can_filter, temporary_layers
 from ..._layers.layer_data import LayerData
 from ..._layers.measuring import Probe
 from ..._layers.provenance import origin_of, siblings_after
@@ -39,6 +39,7 @@ from ..parts import (
     set_silently,
 )
 from ..plots import StatisticPlots
+from ..plots.measurement import MeasurementPanel
 from ..preview import Preview
 from ..sampler import Sampler
 from ..worker import Worker
@@ -81,6 +82,7 @@ class PreviewDock(Dock):
         self.actions.append(
             column(self.switches, row(self.apply_button, self.update_button))
         )
+        self.measurement = MeasurementPanel(self.viewer, self.show_problem)
         self.file_note = FileNote(
             self.viewer,
             lambda: [t.source for t in self.targets() if t.source is t.place],
@@ -168,7 +170,7 @@ class PreviewDock(Dock):
         ]
         if layers.selection and not chosen:
             return [layer for layer in self._selected if layer in layers]
-        if any(is_source(layer) or origin_of(layer) for layer in chosen):
+        if any(can_filter(layer) or origin_of(layer) for layer in chosen):
             self._selected = chosen
         return chosen
 
@@ -180,8 +182,7 @@ class PreviewDock(Dock):
         if not (selected := self.selected()):
             return "Select an image layer to filter."
         kind = type(selected[0]).__name__
-        reason = ": filtering would mix up its label numbers" * (kind == "Labels")
-        return f"{selected[0].name} is a {kind} layer{reason}. Select an image layer."
+        return f"{selected[0].name} is a {kind} layer. Select an image layer."
 
     def refresh(self) -> None:
         in_use = (layer for target in self._running_on for layer in target)
@@ -212,6 +213,7 @@ class PreviewDock(Dock):
         self.keys.deactivate()
         self.viewer.layers.events.removed.disconnect(self._on_removed)
         self.sampler.stop()
+        self.measurement.stop(wait=1)
         self.numbers.stop()
         if self._preparing is not None:
             self._preparing.cancel(wait=1)
@@ -233,6 +235,7 @@ class PreviewDock(Dock):
             self._review_timer.start(_REVIEW_DELAY_MS)
         else:
             self.plots.show_statistics(())
+            self.measurement.stop()
             self.review()
 
     def _previewer(self, target: Target) -> Previewer:
@@ -336,6 +339,8 @@ class PreviewDock(Dock):
     def _on_previewed(self, results: Results) -> None:
         self.numbers.refresh()
         self.show_statistics(results)
+        for source, _ in self.previewed()[: self.preview_switch.value]:
+            self.measurement.follow(source, self.job(source, is_preview=True))
         notes = []
         if any(layers[0].is_estimate for layers in results):
             notes.append(
@@ -405,6 +410,8 @@ class PreviewDock(Dock):
             ):
                 inform(text)
             self.show_statistics(results)
+            (source, _), job = next(iter(jobs.items()))
+            self.measurement.follow(source, job)
             self._add_notes(
                 f"{layer.name} is hidden, as the layer in its place was."
                 for layer in layers

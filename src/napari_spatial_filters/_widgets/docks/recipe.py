@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from ..._base.sources import is_lazy
 from ..._layers.channel_layers import place_in
 from ..._layers.job import Job
-from ..._layers.kinds import has_pixels, is_source
+from ..._layers.kinds import can_filter, has_pixels
 from ..._layers.provenance import (
     is_edited,
     origin_of,
@@ -50,7 +50,14 @@ class RecipeDock(PreviewDock):
                 "Copy script", "Copy the steps as a Python script.", self.copy_script
             ),
         )
-        parts = self.editor, self.plots, files, self.restart_button, self.folder.box
+        parts = (
+            self.editor,
+            self.plots,
+            self.measurement,
+            files,
+            self.restart_button,
+            self.folder.box,
+        )
         self.body.extend(parts)
         self.switches.insert(1, self.up_to_switch)
 
@@ -100,7 +107,7 @@ class RecipeDock(PreviewDock):
                 return []
             # Of several results of one source, the first counts.
             known = targets.get(source)
-            if is_source(source) and (known is None or known.place is source):
+            if can_filter(source) and (known is None or known.place is source):
                 targets[source] = Target(source, layer)
         return list(targets.values())
 
@@ -126,7 +133,7 @@ class RecipeDock(PreviewDock):
         set_enabled(self.apply_button, is_ready and bool(targets))
         set_enabled(self.update_button, is_ready and bool(self.updatable()))
         set_enabled(self.folder.run_button, is_ready)
-        self.restart_button.visible = any(map(is_source, results))
+        self.restart_button.visible = any(map(can_filter, results))
 
     def updatable(self) -> list[Target]:
         targets = self.targets()

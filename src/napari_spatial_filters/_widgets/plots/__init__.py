@@ -5,11 +5,13 @@ from typing import Any
 
 from ..._filters.options import Option
 from ..parts import Box, tight
-from .compass import legend
+from .compass import Legend
 from .noise import NoisePlot
 
+__all__ = ["LEGENDS", "Legend", "StatisticPlots"]
+
 # By the `style` of a result, and by the `plot` of an option's statistic.
-LEGENDS = {"directions": legend}
+LEGENDS = {"directions": Legend}
 _PLOTS = {"noise": NoisePlot}
 
 
