@@ -29,9 +29,10 @@ docs: $(VENV)/.has-dev
 pictures: $(VENV)/.has-demo
 	$(WITH_SCREEN) $(BIN)/python scripts/pictures.py
 	$(WITH_SCREEN) $(BIN)/python scripts/everyday_pictures.py
+	$(WITH_SCREEN) $(BIN)/python scripts/fibre_pictures.py
 
 # `make benchmark ONLY=quality` runs one.
-ONLY ?= speed whole_jobs everyday methods scaling denoise quality viewer large tiff_memory czi_memory
+ONLY ?= speed whole_jobs everyday fibres methods scaling denoise quality viewer large tiff_memory czi_memory
 benchmark: $(VENV)/.has-benchmark
 	for name in $(ONLY); do $(WITH_SCREEN) $(BIN)/python benchmarks/$$name.py || exit; done
 

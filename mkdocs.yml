@@ -11,6 +11,7 @@ nav:
   - Using it:
       - widgets.md
       - recipes.md
+      - fibres.md
       - scripting.md
       - files.md
       - large-data.md

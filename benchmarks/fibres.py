@@ -1,6 +1,5 @@
 """Orientation, ridges and CLAHE beside scikit-image, in one run, and their memory."""
 
-import os
 import tracemalloc
 from functools import partial
 
@@ -55,7 +54,7 @@ def row(name, dtype):
 def streaming():
     """3-D ridges of a lazy stack, reduced to their maximum."""
     chunk = photo("uint16", (64, 256, 256))
-    shape = int(os.environ.get("PLANES", 256)), 1024, 1024
+    shape = 128, 1024, 1024
     stack = da.zeros(shape, dtype="u2", chunks=chunk.shape).map_blocks(np.add, chunk)
     job, times = sf.ridges(stack, (1, 2, 2)).max().compute, []
     extra = extra_megabytes(lambda: times.append(seconds(job)) or ())

@@ -10,6 +10,7 @@ import napari
 import numpy as np
 from matplotlib.colors import ListedColormap
 from qtpy.QtWidgets import QApplication, QScrollArea
+from skimage import data
 
 import napari_spatial_filters as sf
 from napari_spatial_filters import _samples as samples
@@ -125,7 +126,9 @@ def screenshots(viewer):
     yield "sobel-widget"
 
     viewer.layers.clear()
-    viewer.layers.selection.update(channels := viewer.open_sample(PLUGIN, "two_channels"))
+    viewer.layers.selection.update(
+        channels := viewer.open_sample(PLUGIN, "two_channels")
+    )
     widget = open_only("Recipe")
     editor, widget.preview_switch.value = widget.editor, True
     for name in "remove_outliers", "gaussian", "subtract_background":
@@ -162,7 +165,9 @@ def screenshots(viewer):
         folder.output_folder.line_edit.value = "filtered"
         run(widget, folder.run)
         run(widget, lambda: folder.check(0))
-        widget.native.findChild(QScrollArea).ensureWidgetVisible(folder.end_button.native)
+        widget.native.findChild(QScrollArea).ensureWidgetVisible(
+            folder.end_button.native
+        )
         yield "folder-check"
         folder.end_check()
 
@@ -171,6 +176,15 @@ def screenshots(viewer):
     widget = open_only("Custom kernel")
     run(widget, widget.apply)
     yield "kernel-widget"
+
+    viewer.layers.clear()
+    viewer.add_image(data.retina()[350:1050, 250:950], name="retina")
+    (ridges,) = sf.apply(viewer, "ridges", high_sigma=6, light_background=True)
+    ridges.name, viewer.layers.selection.active = "vessels", ridges
+    widget = open_only("Orientation")
+    widget.preview_switch.value = True
+    settle(lambda: not widget.measurement.measured)
+    yield "orientation-widget"
 
 
 def main():

@@ -101,7 +101,8 @@ def test_deleting_the_bottom_layer_then_previewing_draws(user, viewer, is_closed
 
 @pytest.mark.parametrize("name", WIDGETS)
 def test_opening_and_closing_leaves_nothing(user, viewer, stack, name, request):
-    source = viewer.add_image(stack)
+    is_for_labels = name in ("Majority", "Expand labels", "Shrink labels")
+    source = viewer.add_labels(stack % 3) if is_for_labels else viewer.add_image(stack)
     threads, closed, window = set(threading.enumerate()), [], user.canvas().window()
     request.addfinalizer(lambda: window.setUpdatesEnabled(True))
     # The docks of all filters are one class, so a few of them stand for the rest.
