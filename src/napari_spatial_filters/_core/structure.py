@@ -70,9 +70,12 @@ class StructureTensor:
         if valid is not None:
             valid = ~(np.isnan(gy) | np.isnan(gx))
             gy[~valid] = gx[~valid] = 0
+        return self._averaged(gy, gx, valid)
+
+    def _averaged(self, gy: Array, gx: Array, valid: Array | None) -> Orientation:
         xy = gy * gx
         yy, xx, xy = (
-            weighted_sum(each, valid, self.window, bounded=block.dtype.kind != "f")
+            weighted_sum(each, valid, self.window)
             for each in (np.square(gy, out=gy), np.square(gx, out=gx), xy)
         )
         energy = yy + xx

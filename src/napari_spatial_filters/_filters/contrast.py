@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.regions import relative
 from .._base.types import FLOAT32, Array, exact_float, wide_float
-from .._compiled.routines.equalization import faster
 from .._core.equalization import Equalization
 from .._core.window import trailing
 from .._engine.backend import get_backend
+from .._engine.compiled.substitutes import faster
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan, halo_of
 from .brightness import in_brightness
@@ -90,8 +90,7 @@ def clahe(
             valid = None if valid is None else trailing(valid, inside)
         wide = work if 1e-30 < high - low < 1e38 else wide_float(work)
         each = Equalization(cell, clip_limit, low, high, inp.dtype.kind != "f", wide)
-        if backend == get_backend() == "auto":
-            each = faster(each, inp.shape, source)
+        each = faster(each, inp, backend)
         marks = [None] * len(data) if valid is None else valid
         return np.stack([each(*plane, tile) for plane in zip(data, marks, strict=True)])
 

@@ -25,7 +25,9 @@ from .._core.structure import (
     tensor_sums,
 )
 from .._core.window import Window
+from .._engine.backend import get_backend
 from .._engine.borders import border_source
+from .._engine.compiled.substitutes import faster
 from .._engine.filter_input import CommonOptions, FilterInput
 from .._engine.plan import Block, Output, Plan, Reduction
 from .._engine.ranges import percentile_range
@@ -160,11 +162,11 @@ def orientation(
     scales = math.prod(np.sqrt(widths * sizes)) / sizes
     window = gaussian_kernel(sigma, None, 4, "point", 2)
     tensor = StructureTensor(gradient, tuple(scales.tolist()), window, work)
-    halo = tuple(side // 2 for side in window.window.shape)
+    halo, backend = tuple(side // 2 for side in window.window.shape), get_backend()
 
     def measure(block: Block) -> Orientation:
         continued = partial(_continue, inp, block.region, halo)
-        return tensor(block.data, block.valid, continued)
+        return faster(tensor, inp, backend)(block.data, block.valid, continued)
 
     return Plan(
         inp,

@@ -3,15 +3,13 @@
 The bins of a row are found in vectors. The tables are then visited pixel by pixel.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ..._base.types import FLOAT32, Array, DType, Shape
+from ..._base.types import FLOAT32, Array, DType
 from ..._core.equalization import BINS, Equalization
-from .. import choice, jit
 from ..call import Lookup, run, step_of
 from ..routine import Code, Routine
 from ..simd import INDEX, Value, loop, maximum, minimum, where
@@ -23,19 +21,11 @@ _COUNT = np.dtype(np.int32)
 _TURNS = 2
 
 
-def faster(each: Equalization, shape: Shape, source: DType) -> Equalization:
-    """The same with routines, if there are any for an image of this shape and type."""
-    fits = len(each.cell) == 2 and each.work == FLOAT32 and source.name in _SOURCES
-    if fits and math.prod(shape) >= choice.FEWEST_SAMPLES and jit.is_available():
-        return _Compiled(**vars(each))
-    return each
-
-
-class _Compiled(Equalization):
-    """It leaves NaN, infinity and missing samples to NumPy."""
+class CompiledEqualization(Equalization):
+    """It leaves volumes, wide types, NaN, infinity and missing samples to NumPy."""
 
     def _histograms(self, plane: Array, valid: Array | None) -> Array:
-        if valid is not None or not _suits(plane):
+        if valid is not None or not self._suits(plane):
             return super()._histograms(plane, valid)
         (height, width), columns = self.cell, np.arange(plane.shape[1])
         rows, cells = -(-len(plane) // height), columns[-1] // width + 1
@@ -53,7 +43,7 @@ class _Compiled(Equalization):
     def _blended(
         self, values: Array, curves: Array, starts: list[Array], weights: list[Array]
     ) -> Array:
-        if _suits(values):
+        if self._suits(values):
             # A weight of 0 still reads the next cell, so the last ones need one.
             spare = np.zeros(curves[0].size + BINS, curves.dtype)
             floats = (np.concatenate(weights).repeat(2), curves.reshape(-1), spare)
@@ -74,10 +64,11 @@ class _Compiled(Equalization):
             code, (1, 1, 1), lines=5, cycles=6, numbers=numbers, integers=integers
         )
 
-
-def _suits(plane: Array) -> bool:
-    is_finite = plane.dtype.kind != "f" or np.isfinite(plane.min() + plane.max())
-    return bool(step_of(plane) == 1 and is_finite)
+    def _suits(self, plane: Array) -> bool:
+        is_narrow = self.work == FLOAT32 and plane.dtype.name in _SOURCES
+        if not (is_narrow and plane.ndim == 2 and step_of(plane) == 1):
+            return False
+        return plane.dtype.kind != "f" or bool(np.isfinite(plane.min() + plane.max()))
 
 
 def _whole(plane: Array) -> Sequence[Lookup]:

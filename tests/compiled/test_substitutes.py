@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from cases import random_image
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from routine_jobs import by_numpy, every_dtype
 
 import napari_spatial_filters as sf
@@ -27,3 +27,18 @@ def test_clahe_leaves_nans_to_numpy(compiled, rng):
     assert_array_equal(
         sf.clahe(image, 16), by_numpy(FILTERS["clahe"].plan(image, 16))[0]
     )
+
+
+@pytest.mark.parametrize(
+    ("shape", "sigma"), [((41, 333), (1, 13)), ((2, 9, 7), 4), ((1, 200), (0.3, 0))]
+)
+def test_orientation_agrees_with_numpy(calls, rng, shape, sigma):
+    image = random_image(rng, shape, "f4")
+    image[..., 0, 5], image[..., 40:190], image[..., -1, 300:301] = 1e30, 7, np.nan
+    angle, coherence, energy = by_numpy(FILTERS["orientation"].plan(image, sigma))
+    result = sf.orientation(image, sigma)
+    assert calls
+    assert_allclose(result.energy, energy, rtol=3e-6)
+    assert_allclose(result.coherence, coherence, rtol=0, atol=2e-6)
+    assert_array_equal(np.isnan(result.angle), np.isnan(angle))
+    assert np.nanmax(abs((result.angle - angle + 90) % 180 - 90) * coherence) < 1e-4
