@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from magicgui.widgets import Label
 from qtpy.QtCore import QPointF, QRectF, Qt
-from qtpy.QtGui import QColor, QPainter, QPen, QPixmap, QPolygonF
+from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
 
 from ..._base.types import Array
 from ..parts import as_tooltip
+from .drawing import INK, painting
 
 _WIDTH, _HEIGHT = 270, 104
-_INK = "#8b8f96"  # These suit the dark and the light theme.
 GREY_CURVE, COLOUR_CURVES = "#d9922e", ("#e5534b", "#46a758", "#4c8dff", "#c061cb")
 
 
@@ -51,25 +51,13 @@ class LinePlot(Label):
         self.visible = has_curves = bool(curves and heights.size)
         if not has_curves:
             return
-        places, ratio = (
-            np.concatenate([c.x for c in curves]),
-            self.native.devicePixelRatioF(),
-        )
-        pixmap = QPixmap(round(_WIDTH * ratio), round(_HEIGHT * ratio))
-        pixmap.setDevicePixelRatio(ratio)
-        pixmap.fill(Qt.GlobalColor.transparent)
-        painter, font = QPainter(pixmap), self.native.font()
-        try:
-            font.setPixelSize(10)
-            painter.setFont(font)
+        places = np.concatenate([curve.x for curve in curves])
+        with painting(self, _WIDTH, _HEIGHT) as painter:
             x, y = (places.min(), places.max()), (heights.min(), heights.max())
             box = _draw_axes(painter, x, y, across, up)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for curve in sorted(curves, key=lambda each: not each.is_faint):
                 _draw_curve(painter, box, curve, x, y)
-        finally:
-            painter.end()
-        self.native.setPixmap(pixmap)
 
 
 def _draw_axes(
@@ -78,7 +66,7 @@ def _draw_axes(
     (left, right), (low, high) = map(number_text, x), map(number_text, y)
     margin = 6 + max(map(painter.fontMetrics().horizontalAdvance, (low, high, up)))
     box = QRectF(margin, 6, _WIDTH - margin - 2, _HEIGHT - 22)
-    painter.setPen(QColor(_INK))
+    painter.setPen(QColor(INK))
     painter.drawPolyline(
         QPolygonF([box.topLeft(), box.bottomLeft(), box.bottomRight()])
     )
