@@ -102,6 +102,7 @@ def movie_rows(viewer, count=60):
     movie = np.stack([photo("uint16")[at : at + 512, :512] for at in range(count)])
     source, filtered = viewer.add_image(movie), sf.median(movie)
     dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Median")
+    widget.form.controls["size"].value = 3
     widget.preview_switch.value = True
     wait(lambda: widget.preview.layers)
     rest(1)

@@ -24,6 +24,8 @@ from .worker import Worker
 _POLL_MS = 50
 # A preview that takes less stays on screen until that of the next plane is ready.
 _QUICK_SECONDS = 0.25
+# How long the canvas waits for a quick preview, which saves it drawing twice.
+_HURRY_SECONDS = 0.02
 
 
 class Preview:
@@ -121,6 +123,17 @@ class Preview:
         self._poll_soon()
 
     def _on_slider(self, *_: Any) -> None:
+        self._keep_under_slider()
+        # This runs after napari's event, and before Qt draws.
+        QTimer.singleShot(0, self._catch_up)
+
+    def _catch_up(self) -> None:
+        if self._make_job is not None:
+            self._poll()
+            if self._worker is not None and self._seconds < _QUICK_SECONDS:
+                self._worker.hurry(_HURRY_SECONDS)
+
+    def _keep_under_slider(self) -> None:
         """Move the last plane under the slider at once, or the canvas would blink."""
         for target, each in (
             self.stand_ins.items() if self._seconds < _QUICK_SECONDS else ()
@@ -136,7 +149,6 @@ class Preview:
                 len(held.region),
             ):
                 each.move_to(wanted, held)
-        self._poll_soon()
 
     def _poll_soon(self, *_: Any) -> None:
         self._timer.start(0)
@@ -220,7 +232,8 @@ class Preview:
                 self.stand_ins[target].show(layers)
             else:
                 self.stand_ins[target] = PreviewLayers(self._viewer, target, layers)
-        self._on_slider()
+        self._keep_under_slider()
+        self._poll_soon()
         self._on_shown(list(fresh.values()))
 
 

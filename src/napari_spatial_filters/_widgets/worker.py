@@ -58,6 +58,11 @@ class Worker:
         self._cancel.set()
         self._thread.join(wait)
 
+    def hurry(self, wait: float) -> None:
+        """Deliver now, if the work ends within this many seconds."""
+        self._thread.join(wait)
+        self._poll()
+
     def _run(self, work: Callable[[], Any]) -> None:
         try:
             with watch(lambda share: setattr(self, "_share", share), self._cancel):
