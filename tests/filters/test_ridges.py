@@ -115,3 +115,19 @@ def test_colour_is_reduced_to_luminance(rng):
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         sf.ridges(np.ones((9, 9)), **options)
+
+
+@pytest.mark.parametrize(
+    ("function", "depth"),
+    [
+        (sf.ridges, 4),
+        (sf.laplacian_of_gaussian, 4),
+        (lambda *args, **options: sf.orientation(*args, **options).angle, 8),
+    ],
+)
+def test_uncomputed_borders(rng, function, depth):
+    image = rng.random((20, 23))
+    inner = function(image, 1)[depth:-depth, depth:-depth]
+    assert_allclose(function(image, 1, mode="crop"), inner, atol=1e-11)
+    filled = np.pad(inner, depth, constant_values=7)
+    assert_allclose(function(image, 1, mode="fill", cval=7), filled, atol=1e-11)
