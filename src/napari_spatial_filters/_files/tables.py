@@ -13,9 +13,13 @@ from .atomic import StrPath, staged
 _MISREAD = re.compile(r"\s*[-+=@].*|[\t\r].*|(?![1-9]\d{0,9}$)\d[-\d .,:/eE]*", re.S)
 
 
+def text_cell(text: str) -> str:
+    return "'" * bool(_MISREAD.fullmatch(text)) + text
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        return "'" * bool(_MISREAD.fullmatch(value)) + value
+        return text_cell(value)
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.6g}"
     return value

@@ -1,7 +1,6 @@
 """Reads small text files in any common encoding, and writes them as UTF-8."""
 
 import codecs
-import re
 from pathlib import Path
 
 from .._base.checks import LARGEST_FILE
@@ -45,11 +44,3 @@ def save_text(path: StrPath, text: str) -> None:
     """Refuse text that `load_text` would find too large to read back."""
     _check_size(path, len(text.encode()))
     write_text(path, text)
-
-
-def text_cell(text: str) -> str:
-    """So that a spreadsheet does not take it for a formula, a number or a date."""
-    is_misread = re.fullmatch(
-        r"\s*[-+=@].*|[\t\r].*|(?![1-9]\d{0,9}$)\d[-\d .,:/eE]*", text, re.S
-    )
-    return "'" * bool(is_misread) + text

@@ -6,7 +6,7 @@ from itertools import zip_longest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
-from ..._files.text import text_cell
+from ..._files.tables import text_cell
 from ..._layers.measuring import Summary
 from ..parts import as_tooltip
 from .lines import number_text
