@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_spatial_filters as sf
 from napari_spatial_filters._engine import tiles
@@ -62,3 +62,11 @@ def test_no_intermediate_stack_is_held(monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak - result.nbytes < stack.nbytes / 2
+
+
+def test_a_slow_step_runs_once_before_a_statistic(rng):
+    image = rng.normal(99, 9, (3, 40, 40)).astype("f4")
+    steps = sf.Recipe().then("denoise", noise=9).then("rescale").steps
+    held = pipeline.run_steps(steps, image).plan.source
+    assert isinstance(held, np.ndarray)
+    assert_allclose(held, sf.denoise(image, noise=9), rtol=1e-5)

@@ -74,6 +74,8 @@ class Filter:
     drops_colour: bool = False
     # Each result is one of its window's values, so it can filter class numbers.
     picks_values: bool = False
+    # A recipe rather holds its whole result than computes it twice.
+    is_slow: bool = False
     # The layers that it is for: an "image", also a "mask", or only "labels".
     takes: Literal["image", "mask", "labels"] = "image"
     # Its result is a `PICTURE`, which no further step can take.

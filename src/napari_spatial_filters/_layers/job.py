@@ -19,7 +19,7 @@ from .._engine.plan import Plan
 from .._engine.runner import prepare
 from .._engine.tiles import slab_shape, thin_chunks
 from .._filters.declaration import Companion, find
-from .._recipes.pipeline import Measure, Pipeline, run_steps
+from .._recipes.pipeline import Measure, Pipeline, is_put_off, run_steps
 from .._recipes.step import Step, ending_in
 from .channel_axis import Channels
 from .geometry import Viewport, plane_axes
@@ -228,6 +228,7 @@ class Job:
             data = thin_chunks(data, filtered | {layout.letters.find("S")})
         # One step with nothing to measure spends all of its time in `evaluate`.
         share = 2 * (len(self._steps) - 1) + bool(self.first_plan().statistics)
+        share = min(share, 1) if is_put_off(data) and not lazy else share
         with subtask(0, share + 1, share):
             done = self._pipeline(data, level, measure)
         with subtask(share, share + 1):

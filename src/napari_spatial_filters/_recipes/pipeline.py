@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from .._base import views
 from .._base.progress import subtask
-from .._base.sources import Source, is_dask, is_lazy
+from .._base.sources import Source, is_dask, is_lazy, is_streamed
 from .._engine import reductions
 from .._engine.evaluate import evaluate, on_demand
 from .._engine.plan import Plan, no_warnings
@@ -81,8 +82,14 @@ def run_steps(
             is_labels = done.gives_labels(output)
         step = (done.layout.fit(step) if done.layout else step).seeded()
         plan = step.plan(image)
+        follows_slow = any(each.filter.is_slow for each in done.steps)
+        is_held = bool(plan.statistics) and follows_slow and is_streamed(image)
         with subtask(2 * index, 2 * len(steps) - 1):
-            statistics = measure(index, plan)
+            if is_held:  # Measuring it would run the steps before once more.
+                with subtask(0, 2):
+                    plan = step.plan(views.load(image))
+            with subtask(is_held, 1 + is_held):
+                statistics = measure(index, plan)
         if statistics is not None:
             plan = plan.with_statistics(statistics)
             if None not in statistics.values():  # None if only the plan is wanted.

@@ -77,7 +77,7 @@ def _starting_type(sample: Array, options: Mapping[str, Any]) -> str | None:
     return "float32" if is_spoilt else None
 
 
-@declare(per_channel=True, suggests={"dtype": _starting_type})
+@declare(per_channel=True, is_slow=True, suggests={"dtype": _starting_type})
 def denoise(
     image: ArrayLike,
     size: Annotated[int | Sequence[int] | None, Hint("size")] = None,
