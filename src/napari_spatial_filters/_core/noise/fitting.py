@@ -187,7 +187,9 @@ def _fit_spectrum(
     remaining = np.interp(unevenness, (1.1, 1.3), (0, 1)) * np.dot(amounts, detail)
     excess = flat / (white + blurred * shape + remaining)
     error = frequencies.spread(excess).clip(0.5, 4)
-    error *= _coarse_error(excess, frequencies, min(blur[-2:]), is_clipped)
+    # A camera's own blurred noise has a white floor. Interpolated noise has none.
+    blotchiness = np.interp(white / blurred, (0, 0.02), (0.5, 1))
+    error *= _coarse_error(excess, frequencies, min(blur[-2:]), is_clipped, blotchiness)
     share = belief * blurred / (white + belief * blurred)
     correction = error ** (belief * np.interp(share, (0.3, 0.7), (0, 1)))
     correction = np.pad(correction, (0, 1), "edge")
@@ -199,7 +201,11 @@ def _fit_spectrum(
 
 
 def _coarse_error(
-    excess: Array, frequencies: Frequencies, blur: float, is_clipped: bool
+    excess: Array,
+    frequencies: Frequencies,
+    blur: float,
+    is_clipped: bool,
+    blotchiness: float,
 ) -> Array:
     """A factor for noise that is too coarse to measure, from the lowest frequencies.
 
@@ -215,7 +221,10 @@ def _coarse_error(
     detail = np.interp(is_wide, (0, 1), (np.clip(rise, 1, 1.4) ** -2, 1))
     # Clipping has already cost contrast, so more of it is kept.
     kept = 0.6 if is_clipped else 1
-    return np.asarray((kept * blotches**is_wide) ** coarse * detail ** np.sqrt(coarse))
+    return np.asarray(
+        (kept * blotches ** (is_wide * blotchiness)) ** coarse
+        * detail ** np.sqrt(coarse)
+    )
 
 
 def _blur_spectra(blurs: Array, points: int) -> Array:
