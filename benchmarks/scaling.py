@@ -141,7 +141,7 @@ def main():
         "performance.md", "awkward", table([*header, "20 NaNs", "20 NaNs, omit"], rows)
     )
     gains = table(["NumPy's time ÷ ours", *DTYPES], gain_rows())
-    publish("performance.md", "gains", f"{gains}\n\nAll three on {machine()}.")
+    publish("performance.md", "gains", f"{gains}\n\nOn {machine()}.")
 
 
 if __name__ == "__main__":
