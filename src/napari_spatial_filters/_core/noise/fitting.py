@@ -317,8 +317,10 @@ def _beyond_flattest(
     is_correlated = np.interp(noise.correlation, (0.1, 0.4), (0, 1))
     if not is_correlated:  # A single band could be a fine texture.
         factors = factors[least(factors, bands.number, 0.5)[-1]]
-    # Correlated noise is measured at low frequencies, with some detail in it.
-    variance = variance * factors * (1 - 0.12 * is_correlated)
+    # Correlated noise is measured at low frequencies, with some detail in it, unless
+    # neighbouring planes tell the two apart.
+    detail = 0.12 * is_correlated * (len(frequencies.shape) < 3)
+    variance = variance * factors * (1 - detail)
     # Where it is clipped, only its peaks are left, and they pass for detail.
     spectrum = noise.power(frequencies.bases).reshape(-1)
     peaks = bands.busy[:, low].mean(axis=1) / spectrum[frequencies.measured][low].mean()
