@@ -67,7 +67,10 @@ def test_steps_for_each_channel_on_a_folder(user, viewer, cells, tmp_path):
     user.press(widget, "Run on folder")
     assert_array_equal(tifffile.imread(out / "b.tif"), expected)
 
-    own, item = list(viewer.layers), folder.listing.visualItemRect(folder.listing.item(1))
+    own, item = (
+        list(viewer.layers),
+        folder.listing.visualItemRect(folder.listing.item(1)),
+    )
     user.qtbot.mouseClick(
         folder.listing.viewport(), Qt.MouseButton.LeftButton, pos=item.center()
     )

@@ -6,7 +6,9 @@ from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QComboBox, QSlider
 def scroll(field):
     at, turn = QPointF(5, 5), QPoint(0, -120)
     keys = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
-    event = QWheelEvent(at, at, QPoint(), turn, *keys, Qt.ScrollPhase.NoScrollPhase, False)
+    event = QWheelEvent(
+        at, at, QPoint(), turn, *keys, Qt.ScrollPhase.NoScrollPhase, False
+    )
     QApplication.sendEvent(field, event)
 
 

@@ -15,14 +15,19 @@ def measured(user, widget):
 
 def summary(values):
     ends = np.isin(values, (0, 65535)).mean()
-    return pytest.approx((values.mean(), values.std(), values.min(), values.max(), ends))
+    return pytest.approx(
+        (values.mean(), values.std(), values.min(), values.max(), ends)
+    )
 
 
 @pytest.mark.parametrize("is_applied", [False, True])
 def test_the_numbers_are_numpys_on_the_result_of_apply(user, viewer, rng, is_applied):
     channels = rng.integers(0, 60000, (2, 5, 32, 32), "u2")
     sources = viewer.add_image(
-        channels, channel_axis=0, name=["=DAPI", "actin"], scale=(2, 0.5, 0.25),
+        channels,
+        channel_axis=0,
+        name=["=DAPI", "actin"],
+        scale=(2, 0.5, 0.25),
         units="um",
     )
     user.select(*sources)
@@ -31,12 +36,15 @@ def test_the_numbers_are_numpys_on_the_result_of_apply(user, viewer, rng, is_app
     (user.press if is_applied else user.preview)(widget)
     viewer.dims.set_current_step(0, 3)
     user.until(lambda: len(measured(user, widget).rows) == 2)
-    for row, before, after in zip(measured(user, widget).rows, channels, results):
+    for row, before, after in zip(
+        measured(user, widget).rows, channels, results, strict=True
+    ):
         assert row[1:] == (summary(before[3]), summary(after[3]))
 
     viewer.cursor.position = 6, 5, 1
     assert widget.numbers.cursor.value == " | ".join(
-        f"{a[3, 10, 4]} → {b[3, 10, 4]:g}" for a, b in zip(channels, results)
+        f"{a[3, 10, 4]} → {b[3, 10, 4]:g}"
+        for a, b in zip(channels, results, strict=True)
     )
 
     user.click(widget, "Draw region")

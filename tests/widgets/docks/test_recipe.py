@@ -150,7 +150,8 @@ def test_results_with_different_steps_are_pointed_out(user, viewer, stack):
 
 def test_channels_with_different_steps_keep_their_own(user, viewer, stack):
     results = [
-        sf.apply(viewer, "mean", layer=viewer.add_image(stack), size=n)[0] for n in (3, 5)
+        sf.apply(viewer, "mean", layer=viewer.add_image(stack), size=n)[0]
+        for n in (3, 5)
     ]
     user.select(*results)
     widget = user.open("Recipe")
