@@ -153,7 +153,10 @@ def test_pixels_and_metadata_arrive(source, target, seed, monkeypatch, capsys):
     assert result.limits == content.limits or not content.limits
     assert capsys.readouterr().err == ""
     recipe = sf.Recipe().then("median", size=[3] * len(filtered))
-    assert sf.Recipe.load(f"out.{target}") == recipe
+    stored = sf.Recipe.load(f"out.{target}")
+    assert stored == recipe
+    if "C" in content.axes and stored.steps[0].image_axes == content.axes:
+        assert_array_equal(stored(content.pixels), expected)
 
 
 @pytest.mark.parametrize("samples", [(), (2,), (3,), (4,)])

@@ -9,7 +9,7 @@ from napari.utils.notifications import notification_manager
 
 pytest.importorskip("qtpy.QtWidgets", exc_type=ImportError)
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtGui import QCursor
 from qtpy.QtWidgets import QApplication, QMainWindow, QOpenGLWidget, QPushButton
 
@@ -99,6 +99,9 @@ def viewer(user):
 @pytest.fixture
 def user(window, qtbot):
     user = User(window, qtbot)
+    # The last test's widgets would else stay for good, and slow Qt down.
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect()
     gc.freeze()  # napari collects garbage whenever a layer is removed.
 
     def note(notification):

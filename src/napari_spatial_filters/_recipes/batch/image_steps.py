@@ -35,8 +35,7 @@ def filter_image(
     image = with_classes_or_colours(image, steps)
     layout, axis = channels.split(layout_for(image, steps), steps)
     names = channel_names(image, layout)
-    # Fitted, they say that the channels ran one by one, which a replay must know.
-    stored = steps if axis is None else layout.fit_all(steps)
+    stored = steps if axis is None else _with_image_axes(layout, steps)
     recipe, notes = _recipe(image, channels.with_names(stored, names))
     if axis is None:
         results = _filter(
@@ -49,6 +48,17 @@ def filter_image(
     if steps[-1].filter.is_picture:
         results = [_in_rgb(each) for each in results]
     return [replace(each, recipe=recipe).noting(*notes) for each in results]
+
+
+def _with_image_axes(layout: Layout, steps: Sequence[Step]) -> list[Step]:
+    """They then say that the channels ran one by one, which a replay must know."""
+    stored = []
+    for step, fitted in zip(steps, layout.fit_all(steps), strict=True):
+        # Axes that were left open stay so, if nothing else depends on the image.
+        is_open = step.options.get("axes", ()) is None and not step.image_axes
+        is_kept = is_open and fitted.changed(axes=None) == step
+        stored.append(replace(step, image_axes=layout.letters) if is_kept else fitted)
+    return stored
 
 
 def _in_rgb(image: Image) -> Image:

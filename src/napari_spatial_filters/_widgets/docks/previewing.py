@@ -15,7 +15,7 @@ from ..._base.progress import map_with_progress
 from ..._layers.before_view import BeforeView, on_screen
 from ..._layers.differences import Applied, Difference, Previewer
 from ..._layers.job import Job
-from ..._layers.kinds import can_filter, temporary_layers
+from ..._layers.kinds import can_filter, is_image, temporary_layers
 from ..._layers.layer_data import LayerData
 from ..._layers.measuring import Probe
 from ..._layers.provenance import origin_of, siblings_after
@@ -107,6 +107,7 @@ class PreviewDock(Dock):
         self._review_timer.timeout.connect(self.review)
         self._before: BeforeView | None = None
         self._selected: list[Layer] = []
+        self._images: list[Layer] = []
         self._running_on: Sequence[Target] = []
         self._preparing: Worker | None = None
         self._waiting: Callable[[], object] | None = None
@@ -169,9 +170,12 @@ class PreviewDock(Dock):
             if not (e in temporary_layers or e is region or is_aside(e))
         ]
         if layers.selection and not chosen:
-            return [layer for layer in self._selected if layer in layers]
+            # A Labels layer may have been selected before it became the region.
+            kept = [e for e in self._selected if e in layers and e is not region]
+            return kept or [each for each in self._images if each in layers]
         if any(can_filter(layer) or origin_of(layer) for layer in chosen):
             self._selected = chosen
+            self._images = [*filter(is_image, chosen)] or self._images
         return chosen
 
     def heading_for(self, sources: Sequence[Layer]) -> str:
@@ -190,6 +194,7 @@ class PreviewDock(Dock):
             self._running_on = []
             self.cancel()
         self._selected = [each for each in self._selected if each in self.viewer.layers]
+        self._images = [each for each in self._images if each in self.viewer.layers]
         self._refresh_before()
         self.file_note.refresh()
         self.numbers.refresh()
