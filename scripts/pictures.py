@@ -126,6 +126,21 @@ def screenshots(viewer):
     yield "sobel-widget"
 
     viewer.layers.clear()
+    viewer.open_sample(PLUGIN, "colour_photo")
+    widget = open_only("Custom kernel")
+    run(widget, widget.apply)
+    yield "kernel-widget"
+
+    viewer.layers.clear()
+    viewer.add_image(data.retina()[350:1050, 250:950], name="retina")
+    (ridges,) = sf.apply(viewer, "ridges", high_sigma=6, light_background=True)
+    ridges.name, viewer.layers.selection.active = "vessels", ridges
+    widget = open_only("Orientation")
+    widget.preview_switch.value = True
+    settle(lambda: not widget.measurement.measured)
+    yield "orientation-widget"
+
+    viewer.layers.clear()
     viewer.layers.selection.update(
         channels := viewer.open_sample(PLUGIN, "two_channels")
     )
@@ -170,21 +185,6 @@ def screenshots(viewer):
         )
         yield "folder-check"
         folder.end_check()
-
-    viewer.layers.clear()
-    viewer.open_sample(PLUGIN, "colour_photo")
-    widget = open_only("Custom kernel")
-    run(widget, widget.apply)
-    yield "kernel-widget"
-
-    viewer.layers.clear()
-    viewer.add_image(data.retina()[350:1050, 250:950], name="retina")
-    (ridges,) = sf.apply(viewer, "ridges", high_sigma=6, light_background=True)
-    ridges.name, viewer.layers.selection.active = "vessels", ridges
-    widget = open_only("Orientation")
-    widget.preview_switch.value = True
-    settle(lambda: not widget.measurement.measured)
-    yield "orientation-widget"
 
 
 def main():

@@ -97,7 +97,8 @@ class Difference:
 
     def _of(self, result: LayerData, level: int) -> LayerData:
         before, after = under(self.source, result, level), result.data
-        if result.kind != "image" or before.shape != after.shape:
+        is_image = result.kind == "image" and self.source.labels is None
+        if not is_image or before.shape != after.shape:
             raise ValueError(
                 "a difference needs a result that is an image like its source"
             )

@@ -78,6 +78,8 @@ class Reading:
         if not (results := after.preview(viewport)):
             return None
         source, result = after.source, results[0]
+        if result.kwargs.get("rgb") and not source.is_rgb:
+            return None  # The colours of a picture are no values of the image.
         before, corner = (
             under(source, result, viewport.level),
             result.corner[: source.geometry.ndim],

@@ -199,3 +199,13 @@ def test_a_colour_photo_in_a_3d_view(user, viewer, stack, rng):
     (result,) = user.press(user.open("Mean"))
     assert_array_equal(result.data, sf.mean(photo.data, channel_axis=-1))
     assert (result.visible, user.notices) == (True, [])
+
+
+def test_a_mask_is_updated_from_its_image(user, viewer, stack):
+    viewer.add_image(stack, name="cells")
+    widget = user.open("Threshold")
+    (mask,) = user.press(widget)
+    assert widget.source_line.value == "Image: cells"
+    widget.form.controls["light_background"].value = True
+    user.press(widget, "Update")
+    assert_array_equal(mask.data, sf.threshold(stack, light_background=True))

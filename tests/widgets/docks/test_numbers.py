@@ -104,3 +104,12 @@ def test_the_difference_is_what_the_filter_removed(user, viewer, stack, is_appli
     widget.end_preview()
     assert list(viewer.layers) == own
     assert [layer.visible for layer in own] == [False, True][-len(own) :]
+
+
+def test_labels_have_no_difference(user, viewer, stack):
+    viewer.add_labels(stack % 3)
+    widget = user.open("Majority")
+    (result,) = user.press(widget)
+    widget.difference_switch.value = True
+    user.until(lambda: "needs a result that is an image" in widget.status.value)
+    assert [layer for layer in viewer.layers if layer.visible] == [result]

@@ -83,7 +83,7 @@ class FilterDock(PreviewDock):
         return [Target(e, e) for e in self.selected() if not why_not(self.declared, e)]
 
     def _why_no_target(self) -> str:
-        selected = [] if self.targets() else self.selected()
+        selected = [] if self.targets() or self.updatable() else self.selected()
         return why_not(self.declared, selected[0]) if selected else ""
 
     def heading_for(self, sources: Sequence[Layer]) -> str:
@@ -129,8 +129,10 @@ class FilterDock(PreviewDock):
     def refresh(self) -> None:
         super().refresh()
         sources = [target.source for target in self.targets()]
-        first = sources[0] if sources else None
-        self.source_line.show_text(self.heading_for(sources))
+        # A mask cannot be thresholded again, but it can be updated from its source.
+        shown = sources or [target.source for target in self.updatable()]
+        first = shown[0] if shown else None
+        self.source_line.show_text(self.heading_for(shown))
         set_enabled(self.update_button, bool(self.updatable()) and not self.is_running)
         self.scope.follow(first)
         self.form.measure(self.scope.length_units)
