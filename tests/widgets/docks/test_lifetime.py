@@ -8,14 +8,14 @@ import weakref
 
 import numpy as np
 import pytest
-from docks import DEFAULTS, WIDGETS
+from docks import WIDGETS
 from napari.utils import progress
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QCoreApplication, QEvent
 
 import napari_spatial_filters as sf
 
-RELEASED = [*DEFAULTS, "Compare", "Recipe", "Save as zarr"]
+ONE_OF_EACH_KIND = ["Median", "Sobel", "Compare", "Recipe", "Save as zarr"]
 
 
 def workers():
@@ -106,7 +106,7 @@ def test_opening_and_closing_leaves_nothing(user, viewer, stack, name, request):
     threads, closed, window = set(threading.enumerate()), [], user.canvas().window()
     request.addfinalizer(lambda: window.setUpdatesEnabled(True))
     # The docks of all filters are one class, so a few of them stand for the rest.
-    for turn in range(20 if name in RELEASED else 4):
+    for turn in range(20 if name in ONE_OF_EACH_KIND else 4):
         # Drawing takes a third of the time, so only some turns are seen.
         window.setUpdatesEnabled(turn % 10 == 0)
         widget = user.open(name)
