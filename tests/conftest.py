@@ -1,13 +1,8 @@
-import sys
-
 import numpy as np
 import pytest
 from bounds import check_bounds
 
 from napari_spatial_filters._compiled import choice, jit
-
-# With numba, napari spends half a minute compiling its Shapes and Labels code.
-sys.modules.setdefault("numba", None)
 
 
 @pytest.fixture

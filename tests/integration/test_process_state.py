@@ -2,7 +2,6 @@
 
 import multiprocessing
 import threading
-from importlib.machinery import PathFinder
 
 import numpy as np
 import pytest
@@ -29,8 +28,7 @@ def test_the_users_settings_stay():
     "fork" not in multiprocessing.get_all_start_methods(), reason="needs fork"
 )
 def test_no_thread_outlives_a_call_so_a_forked_child_can_use_numba():
-    if PathFinder.find_spec("numba") is None:  # Only this process may not import it.
-        pytest.skip("needs numba")
+    pytest.importorskip("numba")
     in_new_process("""
 import multiprocessing, warnings
 sf.median(np.random.default_rng(0).integers(0, 4096, (400, 400), "u2"), 21)
