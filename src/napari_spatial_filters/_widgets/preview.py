@@ -135,19 +135,13 @@ class Preview:
 
     def _keep_under_slider(self) -> None:
         """Move the last plane under the slider at once, or the canvas would blink."""
-        for target, each in (
-            self.stand_ins.items() if self._seconds < _QUICK_SECONDS else ()
-        ):
-            wanted = (
-                viewport_of(self._viewer, target.source)
-                if target in self.targets
-                else None
-            )
-            held = self._held[target]
-            if wanted and (wanted.level, len(wanted.region)) == (
-                held.level,
-                len(held.region),
-            ):
+        if self._seconds >= _QUICK_SECONDS:
+            return
+        for target, each in self.stand_ins.items():
+            if target not in self.targets:
+                continue
+            wanted, held = viewport_of(self._viewer, target.source), self._held[target]
+            if wanted and _is_alike(held, wanted):
                 each.move_to(wanted, held)
 
     def _poll_soon(self, *_: Any) -> None:
@@ -275,5 +269,11 @@ def _placement(layer: Layer) -> tuple[Any, ...]:
 def _covers(had: Viewport | None, wanted: Viewport | None) -> bool:
     if had is None or wanted is None:
         return had is wanted
-    is_alike = (had.level, len(had.region)) == (wanted.level, len(wanted.region))
-    return is_alike and intersection(had.region, wanted.region) == wanted.region
+    return (
+        _is_alike(had, wanted)
+        and intersection(had.region, wanted.region) == wanted.region
+    )
+
+
+def _is_alike(a: Viewport, b: Viewport) -> bool:
+    return (a.level, len(a.region)) == (b.level, len(b.region))
