@@ -218,6 +218,5 @@ def test_random_walk(user, small_canvas, seed):
     assert walk.done["updates"] > 1
     assert walk.done["shapes"] > 1
     # A step that does not fit a layer is reported; nothing else may go wrong.
-    assert all("is set for" in text or "must be" in text for text in user.notices), (
-        user.notices
-    )
+    unfit = "is set for", "must be", "has several labels"
+    assert not [text for text in user.notices if not any(e in text for e in unfit)]

@@ -96,25 +96,32 @@ def set_silently(widget: CheckBox | ComboBox, value: Any) -> None:
 class TextLabel(Label):
     """Wrapped plain text, whatever the user's names hold. It hides when empty."""
 
+    _hides_when_empty = True
+
     def __init__(self, text: str = "") -> None:
-        super().__init__()
+        super().__init__(value=text)
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setWordWrap(True)
         policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         policy.setHeightForWidth(True)
         self.native.setSizePolicy(policy)
-        self.show_text(text)
+        # It has no parent yet, so to show it would flash a window.
+        if self._hides_when_empty and not text:
+            self.native.hide()
 
     def show_text(self, text: str = "", *, is_problem: bool = False) -> None:
         style = _PROBLEM_STYLE if is_problem else ""
         if style != self.native.styleSheet():
             self.native.setStyleSheet(style)
         self.value = text
-        self.native.setHidden(not text)
+        if self._hides_when_empty:
+            self.native.setHidden(not text)
 
 
 class Heading(TextLabel):
     """Always two lines high, so that the rows below it stay where they are."""
+
+    _hides_when_empty = False
 
     def __init__(self) -> None:
         super().__init__()
@@ -124,7 +131,6 @@ class Heading(TextLabel):
     def show_text(self, text: str = "", *, is_problem: bool = False) -> None:
         super().show_text(text, is_problem=is_problem)
         self.tooltip = as_tooltip(text)
-        self.native.setHidden(False)
 
 
 class Line(Label):

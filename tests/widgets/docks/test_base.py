@@ -1,5 +1,6 @@
-from qtpy.QtCore import QPoint
-from qtpy.QtWidgets import QPushButton
+import pytest
+from qtpy.QtCore import QEvent, QObject, QPoint
+from qtpy.QtWidgets import QApplication, QPushButton
 
 
 def window_of(widget):
@@ -21,3 +22,29 @@ def test_five_docks_fit_a_laptop(user, viewer, stack):
             window.childAt(apply.mapTo(window, QPoint(5, apply.height() - 3))) is apply
         )
     assert len(window.tabifiedDockWidgets(user.docks[widget.native])) == 4
+
+
+class NewWindows(QObject):
+    def __init__(self):
+        super().__init__()
+        self.seen = []
+
+    def eventFilter(self, target, event):
+        # Only what goes on the screen has a QWindow that is shown.
+        if event.type() == QEvent.Type.Show and target.isWindowType():
+            self.seen.append(target.objectName())
+        return False
+
+
+@pytest.mark.parametrize("name", ["Gaussian", "Recipe", "Compare", "Save as zarr"])
+def test_no_window_flashes_up(user, viewer, stack, name):
+    viewer.add_image(stack)
+    windows = NewWindows()
+    QApplication.instance().installEventFilter(windows)
+    try:
+        widget = user.open(name)
+        widget.start("wait", lambda: None, lambda _: None)
+        user.until(lambda: not widget.is_running)
+    finally:
+        QApplication.instance().removeEventFilter(windows)
+    assert not windows.seen

@@ -7,7 +7,6 @@ from typing import Any
 
 from magicgui.widgets import ProgressBar
 from napari.components import ViewerModel
-from napari.utils import cancelable_progress
 from napari.utils.notifications import show_error, show_info
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
@@ -15,6 +14,7 @@ from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
 from ..._layers.kinds import unwrap_proxy
 from ..parts import Box, TextLabel, button, column, row, tight
 from ..worker import Worker
+from .activity import new_activity
 from .lifetime import Lifetime
 
 # What bad options, bad files and a full disk or memory raise.
@@ -162,7 +162,7 @@ class Dock(Box):
 
         # Made first: it repaints the window, which is slow once the workers run. It
         # also handles pending events, so a second click or a closing may come here.
-        activity = cancelable_progress(total=100, desc=title)
+        activity = new_activity(title)
         if self._worker is not None or not self._is_attached:
             activity.close()
             return
