@@ -31,11 +31,23 @@ def test_imagej_hyperstack(hyperstack):
     assert (details["unit"], details["spacing"], details["finterval"]) == ("um", 2.5, 7)
 
 
-def test_a_type_that_imagej_lacks_goes_to_ome(hyperstack):
-    run("mean in.tif -o out.tif --dtype float64")
+@pytest.mark.parametrize(
+    ("command", "dtype"), [("mean --dtype float64", "float64"), ("threshold", "bool")]
+)
+def test_a_type_that_imagej_lacks_goes_to_ome(hyperstack, capsys, command, dtype):
+    run(f"{command} in.tif -o out.tif")
     with tifffile.TiffFile("out.tif") as file:
-        assert (file.series[0].axes, file.series[0].dtype) == ("TZCYX", "f8")
+        assert (file.series[0].axes, file.series[0].dtype) == ("TZCYX", dtype)
         assert 'PhysicalSizeX="0.25"' in file.ome_metadata
+    assert f"ImageJ's TIFF cannot hold {dtype}" in capsys.readouterr().err
+
+
+def test_an_8_bit_mask_stays_a_hyperstack(hyperstack, capsys):
+    run("threshold in.tif -o out.tif --value 99 --dtype uint8")
+    with tifffile.TiffFile("out.tif") as file:
+        assert (file.is_imagej, file.series[0].axes) == (True, "TZCYX")
+        assert_array_equal(file.asarray(), (hyperstack > 99).astype("u1"), strict=True)
+    assert not capsys.readouterr().err
 
 
 def test_a_lookup_table_in_imagej_only_tints(rng):

@@ -35,6 +35,7 @@ def conform(
 ) -> list[Image]:
     """The images as the file will hold them, with `format` set to its kind."""
     images = [_with_storage(image) for image in images]
+    for_imagej = for_imagej or images[0].format == IMAGEJ
     kind = OME if suffix.startswith(".ome") else _kind(images, for_imagej)
     if for_imagej and kind != IMAGEJ and not suffix.startswith(".ome"):
         first = images[0]
@@ -70,7 +71,7 @@ def _kind(images: Sequence[Image], for_imagej: bool) -> str:
     if first.format == OME and fits_ome:
         return OME
     fits_imagej = len(images) == 1 and imagej.can_hold(first)
-    if fits_imagej and (for_imagej or first.format == IMAGEJ):
+    if fits_imagej and for_imagej:
         return IMAGEJ
     is_photo_or_tiff = first.format in (PLAIN, "PNG", "JPEG", "BMP", "GIF", "npy")
     if is_photo_or_tiff and not {*"TZC"} & {*first.letters}:
