@@ -11,10 +11,12 @@ import napari_spatial_filters as sf
 
 def test_importing_and_small_calls_load_nothing_heavy():
     code = """
-import sys, threading, numpy, napari_spatial_filters as sf
+import sys, threading
+at_start = set(sys.modules)  # What sitecustomize loads is not ours.
+import numpy, napari_spatial_filters as sf
 sf.median(numpy.zeros((64, 64)), 21)
 heavy = {"napari", "qtpy", "PyQt6", "PySide6", "dask", "numba", "scipy", "zarr"}
-print(sorted(heavy & set(sys.modules)), threading.active_count())
+print(sorted(heavy & (set(sys.modules) - at_start)), threading.active_count())
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[] 1\n"
 
