@@ -2,7 +2,6 @@
 
 import errno
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -113,14 +112,21 @@ def test_a_full_disk_keeps_the_old_output(image, monkeypatch, capsys):
     assert files() == ["in/a.tif", "in/b.tif", "out.tif"]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
-@pytest.mark.parametrize(("name", "code"), [("SIGKILL", -9), ("SIGTERM", 130)])
-def test_killed_while_writing(image, name, code):
+@pytest.mark.parametrize(
+    ("ending", "code"),
+    [
+        ("os._exit(9)", 9),  # As after a kill, nothing is cleaned up.
+        ("signal.raise_signal(signal.SIGTERM)", 130),
+        ("signal.raise_signal(signal.SIGINT)", 130),
+    ],
+)
+def test_killed_while_writing(image, ending, code):
     script = f"""
-import os, sys, tifffile
+import os, signal, sys, tifffile
+signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs ignore it.
 from napari_spatial_filters._cli.main import main
 def die(*_, **__):
-    os.kill(os.getpid(), {getattr(signal, name)})
+    {ending}
 tifffile.TiffWriter.write = die
 sys.exit(main("mean in -o out".split()))
 """

@@ -68,7 +68,6 @@ def run_script(code):
     subprocess.run(command, env=environment, check=True, timeout=120)
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_only_large_images_compile_and_the_process_is_left_as_found():
     run_script("""
 for name in ("mean", "gaussian", "median", "sobel"):
@@ -79,8 +78,14 @@ image, filters = np.ones((2048, 1024), "u1"), list(warnings.filters)
 sf.mean(image)
 assert "llvmlite" in sys.modules and "numba" not in sys.modules
 assert threading.active_count() == 1 and warnings.filters == filters
+""")
 
-# A child that is forked while another thread compiles can compile too.
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_forked_while_another_thread_compiles_can_compile():
+    run_script("""
+image = np.ones((2048, 1024), "u1")
+sf.mean(image)
 compiling = threading.Thread(target=sf.median, args=(image, 7))
 compiling.start()
 compiling.join(0.05)

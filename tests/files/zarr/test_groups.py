@@ -92,7 +92,6 @@ def test_a_failed_run_over_a_plate_is_finished_later(rng, damaged, capsys):
     check_plate("out.zarr", fields)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
 def test_a_killed_run_over_a_plate_is_finished_later(rng):
     fields = readers.write_plate("in.zarr", rng)
     script = """
@@ -102,11 +101,11 @@ usual = pathlib.Path.write_bytes
 def write_or_die(path, data):
     usual(path, data)
     if "B/1/" in path.as_posix():
-        os.kill(os.getpid(), 9)
+        os._exit(9)
 pathlib.Path.write_bytes = write_or_die
 main("median in.zarr -o out.zarr".split())
 """
-    assert subprocess.run([sys.executable, "-c", script]).returncode == -9
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
     images = [
         p.parent
         for p in Path("out.zarr").rglob("zarr.json")
