@@ -82,7 +82,8 @@ class FolderRun:
     def run(self, existing: Existing | None = None) -> None:
         with self._dock.reporting():
             fields = self.input_folder, self.output_folder
-            texts = [field.line_edit.value.strip() for field in fields]
+            # Explorer's "Copy as path" adds quotes.
+            texts = [field.line_edit.value.strip().strip('"') for field in fields]
             if not all(texts):
                 raise ValueError(
                     "choose a folder of images and a folder for the results"
