@@ -48,6 +48,17 @@ def test_a_folder_tree(planes, capsys):
     assert files("sigma_1.5") == ["a.btf"]
 
 
+def test_what_systems_hide_in_a_folder_is_no_input(planes, capsys):
+    for name in "a.tif", "._a.tif", "$RECYCLE.BIN/old.tif", "@eaDir/a.tif/small.tif":
+        Path("in", name).parent.mkdir(parents=True, exist_ok=True)
+        tifffile.imwrite(Path("in", name), planes[0])
+    for name in "Thumbs.db", "desktop.ini", ".DS_Store":
+        Path("in", name).touch()
+    run("median in -o out --recursive")
+    assert files("out") == ["a.tif"]
+    assert "left out" not in capsys.readouterr().err
+
+
 def test_a_note_is_given_once_per_run(planes, capsys):
     for name in "abc":
         tifffile.imwrite(f"in/{name}.tif", planes[0], resolution=(5, 5))

@@ -7,6 +7,11 @@ from pathlib import Path
 
 from . import formats
 
+# What Windows and file servers put into folders, and hide as others do by a first dot.
+_SYSTEM_NAMES = {
+    "thumbs.db", "desktop.ini", "$recycle.bin", "system volume information", "@eadir",
+}  # fmt: skip
+
 
 @dataclass(frozen=True)
 class Input:
@@ -65,7 +70,7 @@ def _walk(
 ) -> Iterator[Input]:
     for path in sorted((top / folder).iterdir()):
         here = Input((path,), folder)
-        if path.name.startswith("."):
+        if path.name.startswith(".") or path.name.lower() in _SYSTEM_NAMES:
             continue
         if formats.is_image(path):
             yield here
