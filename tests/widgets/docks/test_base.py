@@ -1,6 +1,6 @@
 import pytest
 from qtpy.QtCore import QEvent, QObject, QPoint
-from qtpy.QtWidgets import QApplication, QPushButton
+from qtpy.QtWidgets import QApplication, QPushButton, QScrollBar
 
 
 def window_of(widget):
@@ -48,3 +48,14 @@ def test_no_window_flashes_up(user, viewer, stack, name):
     finally:
         QApplication.instance().removeEventFilter(windows)
     assert not windows.seen
+
+
+def test_only_a_long_status_scrolls(user, viewer, stack):
+    viewer.add_image(stack)
+    status = user.open("Mean").status
+    for text in "Cancelled.", "word " * 500, "word " * 25, "a\nb\nc", "":
+        status.show_text(text)
+        user.qtbot.wait(50)
+        bars = status.box.native.findChildren(QScrollBar)
+        assert any(bar.isVisible() for bar in bars) == (len(text) > 1000), text
+        assert status.box.visible == bool(text)

@@ -8,14 +8,13 @@ from typing import Any
 from magicgui.widgets import ProgressBar
 from napari.components import ViewerModel
 from napari.utils.notifications import show_error, show_info
-from qtpy.QtCore import QEvent, QSize
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
 
 from ..._layers.kinds import unwrap_proxy
-from ..parts import Box, TextLabel, button, column, row, tight
+from ..parts import Box, button, column, row, tight
 from ..worker import Worker
 from .activity import new_activity
 from .lifetime import Lifetime
+from .scrolling import Scroller, Status
 
 # What bad options, bad files and a full disk or memory raise.
 USER_ERRORS = (ValueError, TypeError, OSError, MemoryError)
@@ -42,50 +41,25 @@ def error_text(error: Exception) -> str:
     return text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text
 
 
-class _Scroller(QScrollArea):  # type: ignore[misc]
-    """As high as its content, or less if there is no room."""
-
-    def __init__(self, content: Any) -> None:
-        super().__init__()
-        self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-        self.setWidgetResizable(True)
-        self.setWidget(content)
-
-    def eventFilter(self, content: Any, event: Any) -> bool:
-        if event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Resize):
-            self.updateGeometry()
-        return bool(super().eventFilter(content, event))
-
-    def sizeHint(self) -> QSize:
-        content = self.widget()
-        wrapped = content.heightForWidth(max(self.viewport().width(), 280))
-        # napari's style adds a small margin.
-        return QSize(310, max(wrapped, content.minimumSizeHint().height()) + 6)
-
-    def minimumSizeHint(self) -> QSize:
-        return QSize(290, min(self.sizeHint().height(), 80))
-
-
 class Dock(Box):
     """Subclasses fill `body` and `actions`, call `attach` and implement `refresh`.
 
-    Only `body` scrolls, so that Apply and Cancel stay in sight in a low dock.
+    `body` scrolls by itself, so that Apply and Cancel stay in sight in a low dock.
     """
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         self.viewer = unwrap_proxy(napari_viewer)
-        self.body, self.actions, self.status = column(), row(), TextLabel()
+        self.body, self.actions, self.status = column(), row(), Status()
         self._bar = ProgressBar(max=100)
         self.cancel_button = button("Cancel", "Stop. Nothing is added.", self.cancel)
         self.progress = row(self._bar, self.cancel_button)
         self.progress.native.hide()
-        self.footer = footer = column(self.actions, self.progress, self.status)
+        self.footer = footer = column(self.actions, self.progress, self.status.box)
         super().__init__(widgets=[self.body, footer], labels=False)
         tight(self, 0)
         self.body.margins, footer.margins = (6, 6, 6, 6), (6, 0, 6, 6)
         self.body.native.layout().setSpacing(6)
-        self.native.layout().insertWidget(0, _Scroller(self.body.native))
+        self.native.layout().insertWidget(0, Scroller(self.body.native))
         self.native.layout().addStretch(1)
 
         self._worker: Worker | None = None

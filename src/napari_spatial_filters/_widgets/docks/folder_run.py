@@ -28,7 +28,9 @@ from ..controls.fields import set_tooltip
 from ..parts import Choice, Collapsible, as_tooltip, button, column, labelled
 from .base import Dock, inform
 
-_MOST_LISTED_FAILURES = 20
+
+def _within(folder: Path, path: Path) -> Path:
+    return path.relative_to(folder) if folder in path.parents else Path(path.name)
 
 
 class FolderRun:
@@ -70,6 +72,7 @@ class FolderRun:
             lambda item: self.check(self.listing.row(item))
         )
         self._outcomes: list[Outcome] = []
+        self._show_report: Callable[[], None] = dock.status.show_text
         self._gallery: Gallery | None = None
         content = column(
             *map(labelled, settings), self.run_button, self.redo_button, self.end_button
@@ -111,15 +114,21 @@ class FolderRun:
 
             self.end_check()  # Its layers may be reading from the results.
             self._dock.status.show_text()
-            self._dock.start("folder", work, partial(self._report, tables))
+            self._dock.start("folder", work, partial(self._report, source, tables))
 
-    def _report(self, tables: list[str], outcomes: list[Outcome]) -> None:
-        failures = [f"{o.source.name}: {o.problem}" for o in outcomes if o.problem]
+    def _report(self, source: Path, tables: list[str], outcomes: list[Outcome]) -> None:
         inform(tally(outcomes))
-        lines = [tally(outcomes), *tables, *failures[:_MOST_LISTED_FAILURES]]
-        # The list below marks the outdated ones.
-        lines += remarks([each._replace(is_outdated=False) for each in outcomes])
-        self._dock.status.show_text("\n".join(lines), is_problem=bool(failures))
+        # The list marks the outdated ones, and the form shows the folder.
+        brief = [
+            o._replace(source=_within(source, o.source), is_outdated=False)
+            for o in outcomes
+        ]
+        failures = [f"{o.source}: {o.problem}" for o in brief if o.problem]
+        lines = [tally(outcomes), *tables, *failures, *remarks(brief)]
+        self._show_report = partial(
+            self._dock.status.show_text, "\n".join(lines), is_problem=bool(failures)
+        )
+        self._show_report()
         self._outcomes = [each for each in outcomes if each.written or each.kept]
         self.listing.clear()
         self.listing.addItems(
@@ -153,8 +162,9 @@ class FolderRun:
             if before.dtype == after.dtype and is_within:
                 before.contrast_limits = after.contrast_limits
                 self._gallery.share_contrast([before, after])
-        self._dock.viewer.reset_view()
+        self._dock.viewer.fit_to_view(layers=[*panels[0], *panels[1]])
         self.end_button.native.show()
+        self._show_report()  # A change of layers clears the status.
 
     def end_check(self) -> None:
         gallery, self._gallery = self._gallery, None
