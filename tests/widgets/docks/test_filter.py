@@ -209,3 +209,12 @@ def test_a_mask_is_updated_from_its_image(user, viewer, stack):
     widget.form.controls["light_background"].value = True
     user.press(widget, "Update")
     assert_array_equal(mask.data, sf.threshold(stack, light_background=True))
+
+
+def test_apply_by_its_key_does_nothing_where_only_update_works(user, viewer, stack):
+    viewer.add_image(stack)
+    widget = user.open("Threshold")
+    (mask,) = user.press(widget)
+    assert (widget.apply_button.enabled, widget.update_button.enabled) == (False, True)
+    widget.apply()
+    assert (widget.is_running, user.notices, viewer.layers[-1]) == (False, [], mask)

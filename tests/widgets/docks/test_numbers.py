@@ -113,3 +113,14 @@ def test_labels_have_no_difference(user, viewer, stack):
     widget.difference_switch.value = True
     user.until(lambda: "needs a result that is an image" in widget.status.value)
     assert [layer for layer in viewer.layers if layer.visible] == [result]
+
+
+def test_drawing_shows_the_shapes_again(user, viewer, stack):
+    viewer.add_image(stack)
+    widget = user.open("Mean")
+    user.click(widget, "▸ Numbers")
+    user.click(widget, "Draw region")
+    shapes = viewer.layers.selection.active
+    shapes.visible = False
+    user.click(widget, "Draw line")
+    assert (shapes.visible, shapes.mode) == (True, "add_line")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
-from qtpy.QtWidgets import QListWidget
+from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
 from ..._base.progress import subtask
 from ..._layers.from_images import Entry
@@ -68,9 +68,8 @@ class FolderRun:
         self.listing = QListWidget()
         self.listing.setFixedHeight(90)
         self.listing.setToolTip(as_tooltip("Click a file to see it beside its result."))
-        self.listing.itemClicked.connect(
-            lambda item: self.check(self.listing.row(item))
-        )
+        # PySide would keep a lambda, and with it the dock, for good.
+        self.listing.itemClicked.connect(self._on_clicked)
         self._outcomes: list[Outcome] = []
         self._show_report: Callable[[], None] = dock.status.show_text
         self._gallery: Gallery | None = None
@@ -141,6 +140,9 @@ class FolderRun:
         count = sum(outcome.is_outdated for outcome in outcomes)
         self.redo_button.text = f"Redo the {count} made with other steps"
         self.redo_button.native.setVisible(bool(count))
+
+    def _on_clicked(self, item: QListWidgetItem) -> None:
+        self.check(self.listing.row(item))
 
     def check(self, index: int) -> None:
         """Show an input beside its output."""

@@ -260,6 +260,7 @@ class Numbers:
                 face_color="transparent",
                 **known,
             )
+        layer.visible = True  # napari draws nothing in a hidden layer.
         layers.selection.active, layer.mode = layer, mode
         if mode != "add_line":
             self.region.choose(layer)

@@ -424,7 +424,8 @@ class PreviewDock(Dock):
             )
 
         with self.reporting():
-            jobs = make_jobs()
+            if not (jobs := make_jobs()):  # Apply, where only Update works.
+                return
             title, *_ = (job.first_plan().label for job in jobs.values())
             self.end_preview()
             self._running_on = list(jobs)
