@@ -1,6 +1,7 @@
 """Boxes within an array."""
 
 import itertools
+import math
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -16,6 +17,10 @@ def full_slices(shape: Shape) -> Region:
 
 def region_shape(region: Region) -> Shape:
     return tuple(part.stop - part.start for part in region)
+
+
+def region_size(region: Region) -> int:
+    return math.prod(region_shape(region))
 
 
 def relative(region: Region, outer: Region) -> Region:

@@ -247,6 +247,14 @@ def multiply_add(a: Value, b: Operand, c: Operand) -> Value:
     return _intrinsic("fmuladd", a, b, c)
 
 
+def polynomial(x: Value, factors: Sequence[float]) -> Value:
+    """The factors start with that of x⁰."""
+    total = multiply_add(x, factors[-1], factors[-2])
+    for factor in factors[-3::-1]:
+        total = multiply_add(x, total, factor)
+    return total
+
+
 @dataclass(frozen=True, eq=False)
 class Pointer:
     """An array in memory. `p[i]` is an element, `p[i, n]` a vector from there."""

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .atomic import StrPath, staged
+from .atomic import StrPath, staged_file
 
 # What a spreadsheet would run as a formula, or take for a number or a date.
 _MISREAD = re.compile(r"\s*[-+=@].*|[\t\r].*|(?![1-9]\d{0,9}$)\d[-\d .,:/eE]*", re.S)
@@ -32,5 +32,5 @@ def write_table(
     csv.writer(text).writerows([header, *(map(_cell, row) for row in rows)])
     # Without the mark at the start, Excel takes UTF-8 for its local code page.
     encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"
-    with staged(path) as draft:
+    with staged_file(path) as draft:
         draft.write_bytes(text.getvalue().encode(encoding, "replace"))

@@ -77,7 +77,12 @@ def images_in(path: Path) -> list[Image]:
 
 def read_entries(path: Path, which: int | str = 0) -> list[Entry]:
     """All that takes time, so that a dock can do it on another thread."""
-    images = images_in(path)
+    return chosen_entries(path, images_in(path), which)
+
+
+def chosen_entries(
+    path: Path, images: Sequence[Image], which: int | str
+) -> list[Entry]:
     names, places = [each.name for each in images], range(-len(images), len(images))
     index = names.index(which) if which in names else which
     if not isinstance(index, int | np.integer) or index not in places:

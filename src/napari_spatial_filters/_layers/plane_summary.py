@@ -1,6 +1,5 @@
 """What a job measures in the plane on screen."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from .._base.regions import region_shape
+from .._base.regions import region_shape, region_size
 from .._files.atomic import StrPath
 from .._files.tables import write_table
 from .._filters.declaration import Measurement
@@ -53,7 +52,7 @@ def measurer(
     )
     if measurement is None or part is None:
         return lambda: None
-    if math.prod(region_shape(part.region)) > _MOST_PIXELS:
+    if region_size(part.region) > _MOST_PIXELS:
         part = viewport_of(viewer, layer) or part
     plane, names, roi = plane_axes(viewer, layer), axis_names(layer), job.steps[-1].roi
     shape = job.source.levels[0].shape

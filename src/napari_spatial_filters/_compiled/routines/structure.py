@@ -11,14 +11,14 @@ from ..._base.types import FLOAT32, Array
 from ..._core.structure import Orientation, StructureTensor
 from ..call import Lookup, run
 from ..routine import Code, Routine
-from ..simd import Value, loop, maximum, minimum, multiply_add, sqrt, where
+from ..simd import Value, loop, maximum, minimum, polynomial, sqrt, where
 from ..tile import Tile
 from .sums import BAND, WIDE, Sums, after, lanes_for, new_rows, read_ring, row_sums
 
 # A higher window's lines would not stay in cache.
 _HIGHEST = 129
 # Cephes' polynomial for atan(t) / t in t², to 2e-7 for t up to tan 22.5°.
-_ARCTAN = 8.05374449538e-2, -1.38776856032e-1, 1.99777106478e-1, -3.33329491539e-1, 1
+_ARCTAN = 1, -3.33329491539e-1, 1.99777106478e-1, -1.38776856032e-1, 8.05374449538e-2
 
 
 class CompiledTensor(StructureTensor):
@@ -101,10 +101,7 @@ def _half_angle(sine: Value, cosine: Value) -> Value:
     low, high = minimum(abs(sine), abs(cosine)), maximum(abs(sine), abs(cosine))
     is_steep = low > high * math.tan(math.pi / 8)
     t = where(is_steep, low - high, low) / where(is_steep, low + high, high)
-    series = multiply_add(t * t, *_ARCTAN[:2])
-    for coefficient in _ARCTAN[2:]:
-        series = multiply_add(series, t * t, coefficient)
-    angle = series * t * (90 / math.pi)
+    angle = polynomial(t * t, _ARCTAN) * t * (90 / math.pi)
     angle = where(is_steep, angle + 22.5, angle)
     angle = where(abs(sine) > abs(cosine), 45 - angle, angle)
     angle = where(cosine < 0, 90 - angle, angle)

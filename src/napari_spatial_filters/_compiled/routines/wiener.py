@@ -32,6 +32,7 @@ from ..simd import (
     maximum,
     minimum,
     multiply_add,
+    polynomial,
     sqrt,
     where,
 )
@@ -143,19 +144,12 @@ def _power(base: Value, exponent: Value) -> Value:
     twos = (base.view(np.int32) - int(np.float32(0.5**0.5).view(np.int32))) >> 23
     near_one = (base.view(np.int32) - (twos << 23)).view(FLOAT32)
     ratio = (near_one - 1) / (near_one + 1)
-    series = _polynomial(ratio * ratio, [2 / n / math.log(2) for n in range(1, 11, 2)])
+    series = polynomial(ratio * ratio, [2 / n / math.log(2) for n in range(1, 11, 2)])
     log2 = multiply_add(series, ratio, twos.astype(FLOAT32)) * exponent
     whole = (log2 + 127.5).astype(np.int32)
     rest = (log2 - (whole - 127).astype(FLOAT32)) * math.log(2)
-    series = _polynomial(rest, [1 / math.factorial(n) for n in range(8)])
+    series = polynomial(rest, [1 / math.factorial(n) for n in range(8)])
     return series * (whole << 23).view(FLOAT32)
-
-
-def _polynomial(x: Value, factors: Sequence[float]) -> Value:
-    total = constant(factors[-1], FLOAT32)
-    for factor in factors[-2::-1]:
-        total = multiply_add(x, total, factor)
-    return total
 
 
 class _Buffer:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._base import checks
-from ..._base.regions import Region, region_shape
+from ..._base.regions import Region, region_size
 from ..._base.types import Array
 from ..._core.noise.curves import Curve, noise_curve
 from ..._core.outliers import middle, order_statistics
@@ -91,7 +91,7 @@ def measure_noise_curves(
 ) -> Reduction:
     """From an even sample of the finite pixels."""
     wanted = min(max(_SAMPLES // window.count, _FEWEST_WINDOWS), _MOST_WINDOWS)
-    total = sum(math.prod(region_shape(region)) for region in regions)
+    total = sum(map(region_size, regions))
     n = max(total // (wanted * inp.colour_count or 1), 1)
     # A common factor would leave out whole columns or channels.
     while total and math.gcd(n, math.prod(inp.shape)) > 1:

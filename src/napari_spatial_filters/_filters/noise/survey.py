@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._base.cached import cached_property
-from ..._base.regions import Region, intersection, region_shape
+from ..._base.regions import Region, intersection, region_shape, region_size
 from ..._base.types import Array, Shape
 from ..._core.noise.fitting import SAMPLES
 from ..._core.noise.planes import PROBE_SIDE, group_planes, signatures
@@ -105,7 +105,7 @@ class Survey:
     def parts(self) -> list[Region]:
         """The regions, or if they are large, boxes spread through each plane."""
         inp, whole = self.inp, (*self._apart, *self.inp.channel_axes)
-        if sum(map(_size, self.regions)) <= _WHOLE * inp.colour_count:
+        if sum(map(region_size, self.regions)) <= _WHOLE * inp.colour_count:
             return list(self.regions)
         parts = []
         for region in self.regions:
@@ -193,23 +193,21 @@ class Survey:
             at = dict(zip(single, (slice(i, i + 1) for i in place), strict=True))
             for part in self.parts:
                 plane = tuple(at.get(axis, side) for axis, side in enumerate(part))
-                wholes += [plane] * bool(_size(intersection(plane, part)))
-        if sum(map(_size, wholes)) <= samples:
+                wholes += [plane] * bool(region_size(intersection(plane, part)))
+        if sum(map(region_size, wholes)) <= samples:
             return wholes
         boxes = []
         for (index,) in _spread([len(cells)], samples // math.prod(self._cell)):
             cell = _box_at(cells[index], self._cell, None)
-            part = max(self.parts, key=lambda part: _size(intersection(part, cell)))
+            part = max(
+                self.parts, key=lambda part: region_size(intersection(part, cell))
+            )
             boxes.append(_box_at(cells[index], self._cell, part))
         return list({repr(box): box for box in boxes}.values())
 
 
 def _added(first: _Cells, second: _Cells) -> _Cells:
     return first | {cell: sums + first.get(cell, 0) for cell, sums in second.items()}
-
-
-def _size(region: Region) -> int:
-    return math.prod(region_shape(region))
 
 
 def _box_at(

@@ -130,10 +130,11 @@ class FilterDock(PreviewDock):
         super().refresh()
         sources = [target.source for target in self.targets()]
         # A mask cannot be thresholded again, but it can be updated from its source.
-        shown = sources or [target.source for target in self.updatable()]
+        updatable = [target.source for target in self.updatable()]
+        shown = sources or updatable
         first = shown[0] if shown else None
         self.source_line.show_text(self.heading_for(shown))
-        set_enabled(self.update_button, bool(self.updatable()) and not self.is_running)
+        set_enabled(self.update_button, bool(updatable) and not self.is_running)
         self.scope.follow(first)
         self.form.measure(self.scope.length_units)
         self.form.offer_layers(list(filter(is_source, self.viewer.layers)))

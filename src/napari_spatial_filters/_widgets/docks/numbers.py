@@ -82,9 +82,12 @@ class Numbers:
         self._timer.timeout.connect(self._poll)
 
     @property
+    def _is_busy(self) -> bool:
+        return self._worker is not None and self._worker.is_running
+
+    @property
     def is_settled(self) -> bool:
-        is_running = self._worker is not None and self._worker.is_running
-        return not is_running and self._asked == self._state()
+        return not self._is_busy and self._asked == self._state()
 
     def start(self) -> None:
         self._is_started = True
@@ -146,8 +149,7 @@ class Numbers:
     def _poll(self) -> None:
         self._timer.start(_POLL_MS)
         # The one that runs may finish, or a movie would never get any numbers.
-        is_busy = self._worker is not None and self._worker.is_running
-        if is_busy or (state := self._state()) == self._asked:
+        if self._is_busy or (state := self._state()) == self._asked:
             return
         is_pointing = time.monotonic() - self._pointed_at < _POINTING_SECONDS
         if not (self.box.native.isVisible() and (self.box.is_open or is_pointing)):

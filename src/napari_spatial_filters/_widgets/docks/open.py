@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog
 
 from ..._layers.from_images import Entry
-from ..._layers.loading import add_entries, images_in, read_entries
+from ..._layers.loading import add_entries, chosen_entries, images_in
 from ..parts import Choice, TextLabel, button, labelled, set_silently, show_line
 from .base import Dock
 
@@ -51,7 +51,8 @@ class OpenDock(Dock):
         path = Path(name)
 
         def work() -> tuple[list[str], list[Entry]]:
-            return [image.name for image in images_in(path)], read_entries(path, index)
+            images = images_in(path)
+            return [each.name for each in images], chosen_entries(path, images, index)
 
         self.start("open", work, partial(self._opened, path, index))
 
